@@ -1,0 +1,17 @@
+"""The tape: array operations recorded once, then replayed and swept without the GIL.
+
+One extension module, so that the parts call each other directly.
+"""
+
+include "kernels.pxi"
+include "node.pxi"
+include "elementwise.pxi"
+include "linear.pxi"
+include "sparse.pxi"
+include "matmul.pxi"
+include "tape.pxi"
+include "jacobian.pxi"
+include "factor.pxi"
+include "marquardt.pxi"
+include "calls.pxi"
+include "implicit.pxi"

@@ -1,0 +1,255 @@
+# Elementwise operations, swept in tiles that stay in the first-level cache.
+
+import numpy as np
+
+
+cdef extern from "rules.h" nogil:
+    ctypedef struct Rule:
+        const char* name
+        int traits
+        void (*value)(Py_ssize_t, const double*, const double*, double*) noexcept nogil
+        void (*slope)(Py_ssize_t, const double*, const double*, const double*, int, double*) noexcept nogil
+        void (*curvature)(Py_ssize_t, const double*, const double*, const double*, int, double*) noexcept nogil
+    const Rule* RULE_TABLE
+    int RULE_COUNT, CURVED, SELECTS
+
+
+cdef enum:
+    TILE = 256
+
+
+cdef struct Tile:
+    Py_ssize_t begin, n
+    const double* a
+    const double* b
+    double* y
+    double spread[2][TILE]  # room to repeat a scalar operand
+
+
+cdef inline Py_ssize_t tiles(Py_ssize_t size) noexcept nogil:
+    return (size + TILE - 1) // TILE
+
+
+OPCODES = {RULE_TABLE[opcode].name.decode(): opcode for opcode in range(RULE_COUNT)}
+
+
+cdef class Elementwise(Node):
+    """One row of the rule table. An operand has the result's size or is a scalar."""
+
+    cdef const Rule* rule
+    cdef bint active[2]
+    # Within a Fused run, the adjoint of an inner value only ever needs one tile.
+    cdef bint inner
+    cdef bint inner_operand[2]
+
+    def __init__(self, int opcode, operands, Py_ssize_t size):
+        cdef int side
+        if not 0 <= opcode < RULE_COUNT or not 1 <= len(operands) <= 2:
+            raise ValueError("unknown elementwise operation")
+        self.rule = &RULE_TABLE[opcode]
+        Node.__init__(self, self.rule.name.decode(), operands, size)
+        self.selects = self.rule.traits & SELECTS
+        for side in range(self.arity):
+            if self.operands[side].size not in (1, size):
+                raise ValueError("operand sizes differ")
+            self.active[side] = self.operands[side].fixed == NULL and self.rule.traits & (1 << side)
+
+    cdef inline const double* window(
+        self, int side, const double* entries, Tile* tile, double* spread
+    ) noexcept nogil:
+        if self.operands[side].size == self.size:
+            return entries + tile.begin
+        v_fill(tile.n, entries[0], spread)
+        return spread
+
+    cdef inline void load(self, Arenas* arenas, Py_ssize_t begin, Tile* tile) noexcept nogil:
+        tile.begin, tile.n = begin, min(<Py_ssize_t>TILE, self.size - begin)
+        tile.y = arenas.value + self.offset + begin
+        tile.a = tile.b = self.window(0, value_of(&self.operands[0], arenas), tile, tile.spread[0])
+        if self.arity == 2:
+            tile.b = self.window(1, value_of(&self.operands[1], arenas), tile, tile.spread[1])
+
+    cdef inline void pull(
+        self, int side, Tile* tile, const double* seed, const double* partial, double* target, bint masked
+    ) noexcept nogil:
+        """Adds seed × partial to the tile at `target`, or their sum to a scalar operand."""
+        cdef double products[TILE]
+        if self.operands[side].size == self.size:
+            v_chain(tile.n, seed, partial, target, masked)
+        else:
+            clear(tile.n, products)
+            v_chain(tile.n, seed, partial, products, masked)
+            target[0] += v_sum(tile.n, products)
+
+    cdef inline Py_ssize_t slot(self, int side, Py_ssize_t begin) noexcept nogil:
+        return self.operands[side].offset + (begin if self.operands[side].size == self.size else 0)
+
+    cdef void forward_tile(self, Arenas* arenas, Py_ssize_t begin) noexcept nogil:
+        cdef Tile tile
+        self.load(arenas, begin, &tile)
+        self.rule.value(tile.n, tile.a, tile.b, tile.y)
+
+    cdef void adjoint_tile(self, Arenas* arenas, Py_ssize_t begin) noexcept nogil:
+        cdef Tile tile
+        cdef double partial[TILE]
+        cdef double* seed = arenas.adjoint + self.offset + (0 if self.inner else begin)
+        cdef double* target
+        cdef int side
+        self.load(arenas, begin, &tile)
+        for side in range(2):
+            if self.active[side]:
+                self.rule.slope(tile.n, tile.a, tile.b, tile.y, side, partial)
+                target = arenas.adjoint + self.slot(side, 0 if self.inner_operand[side] else begin)
+                self.pull(side, &tile, seed, partial, target, arenas.masked)
+        if self.inner:
+            clear(tile.n, seed)
+
+    cdef int forward(self, Arenas* arenas) except -1 nogil:
+        cdef Py_ssize_t number, begin
+        for number in range(tiles(self.size)):
+            begin = number * TILE
+            self.forward_tile(arenas, begin)
+        return 0
+
+    cdef int adjoint(self, Arenas* arenas) except -1 nogil:
+        cdef Py_ssize_t number, begin
+        for number in range(tiles(self.size)):
+            begin = number * TILE
+            self.adjoint_tile(arenas, begin)
+        return 0
+
+    cdef int tangent(self, Arenas* arenas) except -1 nogil:
+        cdef Tile tile
+        cdef double partial[TILE]
+        cdef double spread[TILE]
+        cdef const double* moved
+        cdef Py_ssize_t number, begin
+        cdef int side
+        for number in range(tiles(self.size)):
+            begin = number * TILE
+            self.load(arenas, begin, &tile)
+            clear(tile.n, arenas.tangent + self.offset + begin)
+            for side in range(2):
+                if self.active[side]:
+                    self.rule.slope(tile.n, tile.a, tile.b, tile.y, side, partial)
+                    moved = self.window(side, arenas.tangent + self.operands[side].offset, &tile, spread)
+                    v_chain(tile.n, moved, partial, arenas.tangent + self.offset + begin, arenas.masked)
+        return 0
+
+    cdef int second(self, Arenas* arenas) except -1 nogil:
+        cdef Tile tile
+        cdef double partial[TILE]
+        cdef double drift[TILE]  # the tangent of the partial derivative
+        cdef double spread[TILE]
+        cdef const double* moved
+        cdef Py_ssize_t number, begin, own, slot
+        cdef int side, other
+        for number in range(tiles(self.size)):
+            begin = number * TILE
+            self.load(arenas, begin, &tile)
+            own = self.offset + begin
+            for side in range(2):
+                if not self.active[side]:
+                    continue
+                slot = self.slot(side, begin)
+                self.rule.slope(tile.n, tile.a, tile.b, tile.y, side, partial)
+                self.pull(side, &tile, arenas.adjoint + own, partial, arenas.adjoint + slot, arenas.masked)
+                self.pull(side, &tile, arenas.second + own, partial, arenas.second + slot, arenas.masked)
+                if not self.rule.traits & CURVED:
+                    continue
+                clear(tile.n, drift)
+                for other in range(2):
+                    if self.active[other]:
+                        self.rule.curvature(tile.n, tile.a, tile.b, tile.y, side + other, partial)
+                        moved = self.window(other, arenas.tangent + self.operands[other].offset, &tile, spread)
+                        v_chain(tile.n, moved, partial, drift, arenas.masked)
+                self.pull(side, &tile, arenas.adjoint + own, drift, arenas.second + slot, arenas.masked)
+        return 0
+
+    cdef object local_pattern(self):
+        entry = np.arange(self.size)
+        slots = [
+            self.operands[side].offset + entry * (self.operands[side].size == self.size)
+            for side in range(2) if self.active[side]
+        ]
+        return np.arange(self.size + 1) * len(slots), np.array(slots).T.ravel()
+
+    cdef int local_weights(self, Arenas* arenas, double* weights) except -1 nogil:
+        cdef Tile tile
+        cdef double partial[TILE]
+        cdef Py_ssize_t number, begin, i
+        cdef int side
+        for number in range(tiles(self.size)):
+            begin = number * TILE
+            self.load(arenas, begin, &tile)
+            for side in range(2):
+                if self.active[0] and self.active[1]:
+                    self.rule.slope(tile.n, tile.a, tile.b, tile.y, side, partial)
+                    for i in range(tile.n):
+                        weights[2 * (begin + i) + side] = partial[i]
+                elif self.active[side]:
+                    self.rule.slope(tile.n, tile.a, tile.b, tile.y, side, weights + begin)
+        return 0
+
+
+cdef class Fused(Node):
+    """Consecutive elementwise nodes of one size, taken tile by tile through the whole run."""
+
+    cdef Nodes run
+
+    def __init__(self, list run):
+        Node.__init__(self, "fused", [], run[0].size)
+        self.run = Nodes(run)
+
+    cdef int forward(self, Arenas* arenas) except -1 nogil:
+        cdef Py_ssize_t number, begin, k
+        for number in range(tiles(self.size)):
+            begin = number * TILE
+            for k in range(self.run.count):
+                (<Elementwise>self.run.at[k]).forward_tile(arenas, begin)
+        return 0
+
+    cdef int adjoint(self, Arenas* arenas) except -1 nogil:
+        cdef Py_ssize_t number, begin, k
+        for number in range(tiles(self.size)):
+            begin = number * TILE
+            for k in range(self.run.count - 1, -1, -1):
+                (<Elementwise>self.run.at[k]).adjoint_tile(arenas, begin)
+        return 0
+
+    cdef int tangent(self, Arenas* arenas) except -1 nogil:
+        return self.run.tangent(arenas)
+
+    cdef int second(self, Arenas* arenas) except -1 nogil:
+        return self.run.second(arenas)
+
+
+cdef list fuse(list nodes, dict readers):
+    """Groups runs of large elementwise nodes. `readers` maps a node to the set that reads it."""
+    cdef Elementwise member, reader
+    runs = []
+    for node in nodes:
+        last = runs[len(runs) - 1] if runs else None
+        if last and _extends(last, node):
+            last.append(node)
+        else:
+            runs.append([node])
+    for run in runs:
+        if len(run) == 1:
+            continue
+        members = set(run)
+        for member in run:
+            member.inner = readers[member] <= members
+            for reader in readers[member] if member.inner else ():
+                for side in range(reader.arity):
+                    if reader.active[side] and reader.operands[side].offset == member.offset:
+                        reader.inner_operand[side] = True
+    return [run[0] if len(run) == 1 else Fused(run) for run in runs]
+
+
+cdef bint _extends(list run, Node node):
+    cdef Node first = run[0]
+    if not (isinstance(first, Elementwise) and isinstance(node, Elementwise) and node.size == first.size > TILE):
+        return False
+    # One entry of an earlier member is not ready until that member is complete.
+    return all([size == node.size or offset < first.offset for offset, size in node.taped_operands()])

@@ -1,0 +1,165 @@
+# LU and QR for the solver. Both skip zeros: a curve's Jacobian is nearly triangular.
+
+from libc.math cimport copysign, fabs, sqrt
+from libc.stdint cimport int64_t
+
+import numpy as np
+
+
+# A pivot this small, in a matrix scaled to unit rows or columns, means lost rank.
+cdef double SINGULAR = 1e-13
+
+
+cdef class LU:
+    """P S A = L U, where S scales the rows to unit size."""
+
+    cdef Py_ssize_t n
+    cdef double[:, ::1] a
+    cdef double[::1] row_scale, column_size
+    cdef int64_t[::1] pivot, last  # the row swapped in at each step; the end of each row of U
+
+    def __init__(self, Py_ssize_t n):
+        self.n, self.a = n, np.zeros((n, n + 1))  # the spare column keeps &a[k, k + 1] in range
+        self.row_scale, self.column_size = np.zeros(n), np.zeros(n)
+        self.pivot, self.last = np.zeros(n, np.int64), np.zeros(n, np.int64)
+
+    cdef bint factor(self, const double* matrix) noexcept nogil:
+        """Returns whether the matrix is regular."""
+        cdef Py_ssize_t n = self.n, i, j, k, best, last
+        cdef double size, largest, inverse
+        clear(n, &self.column_size[0])
+        for i in range(n):
+            size = sqrt(v_dot(n, matrix + i * n, matrix + i * n))
+            if not size > 0.0:
+                return False
+            self.row_scale[i] = 1.0 / size
+            v_scale(n, self.row_scale[i], matrix + i * n, &self.a[i, 0])
+            v_chain(n, &self.a[i, 0], &self.a[i, 0], &self.column_size[0], False)
+        for k in range(n):
+            best, largest = k, 0.0
+            for i in range(k, n):
+                if fabs(self.a[i, k]) > largest:
+                    best, largest = i, fabs(self.a[i, k])
+            if not largest > SINGULAR * sqrt(self.column_size[k]):
+                return False
+            # Keeping an adequate diagonal pivot keeps the zeros.
+            self.pivot[k] = best = k if fabs(self.a[k, k]) >= 0.1 * largest else best
+            if best != k:
+                for j in range(n):
+                    self.a[k, j], self.a[best, j] = self.a[best, j], self.a[k, j]
+            last = n
+            while self.a[k, last - 1] == 0.0:
+                last -= 1
+            self.last[k], inverse = last, 1.0 / self.a[k, k]
+            for i in range(k + 1, n):
+                if self.a[i, k] != 0.0:
+                    self.a[i, k] *= inverse
+                    if last > k + 1:
+                        v_axpy(last - k - 1, -self.a[i, k], &self.a[k, k + 1], &self.a[i, k + 1])
+        return True
+
+    cdef void solve(self, double* x) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.n):
+            x[k] *= self.row_scale[k]
+        for k in range(self.n):
+            x[k], x[self.pivot[k]] = x[self.pivot[k]], x[k]
+            x[k] -= v_dot(k, &self.a[k, 0], x)
+        for k in range(self.n - 1, -1, -1):
+            x[k] = (x[k] - v_dot(self.last[k] - k - 1, &self.a[k, k + 1], x + k + 1)) / self.a[k, k]
+
+    cdef void solve_transposed(self, double* x) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.n):
+            x[k] /= self.a[k, k]
+            v_axpy(self.last[k] - k - 1, -x[k], &self.a[k, k + 1], x + k + 1)
+        for k in range(self.n - 1, -1, -1):
+            v_axpy(k, -x[k], &self.a[k, 0], x)
+            x[k], x[self.pivot[k]] = x[self.pivot[k]], x[k]
+        for k in range(self.n):
+            x[k] *= self.row_scale[k]
+
+    cdef void solve_columns(self, Py_ssize_t width, double* x) noexcept nogil:
+        """Solves for every column of the row-major (n, width) matrix x."""
+        cdef Py_ssize_t j, k, other
+        for k in range(self.n):
+            v_scale(width, self.row_scale[k], x + k * width, x + k * width)
+        for k in range(self.n):
+            other = self.pivot[k]
+            if other != k:
+                for j in range(width):
+                    x[k * width + j], x[other * width + j] = x[other * width + j], x[k * width + j]
+            for j in range(k):
+                if self.a[k, j] != 0.0:
+                    v_axpy(width, -self.a[k, j], x + j * width, x + k * width)
+        for k in range(self.n - 1, -1, -1):
+            for j in range(k + 1, self.last[k]):
+                if self.a[k, j] != 0.0:
+                    v_axpy(width, -self.a[k, j], x + j * width, x + k * width)
+            v_scale(width, 1.0 / self.a[k, k], x + k * width, x + k * width)
+
+
+cdef class QR:
+    """A = Q R by Householder reflections. Row j of `columns` holds column j of A."""
+
+    cdef Py_ssize_t m, n
+    cdef double[:, ::1] columns
+    cdef double[::1] diagonal, strength
+
+    def __init__(self, Py_ssize_t m, Py_ssize_t n):
+        self.m, self.n, self.columns = m, n, np.zeros((n, m))
+        self.diagonal, self.strength = np.zeros(n), np.zeros(n)
+
+    cdef void load(self, Py_ssize_t rows, const double* matrix) noexcept nogil:
+        """Takes the first rows from a row-major matrix and makes the others zero."""
+        cdef Py_ssize_t i, j
+        for j in range(self.n):
+            for i in range(rows):
+                self.columns[j, i] = matrix[i * self.n + j]
+            for i in range(rows, self.m):
+                self.columns[j, i] = 0.0
+
+    cdef inline void reflect(self, Py_ssize_t k, double* x) noexcept nogil:
+        cdef double overlap = v_dot(self.m - k, &self.columns[k, k], x + k)
+        if overlap != 0.0:
+            v_axpy(self.m - k, -overlap * self.strength[k], &self.columns[k, k], x + k)
+
+    cdef bint factor(self) noexcept nogil:
+        """Returns whether the columns are independent."""
+        cdef Py_ssize_t j, k
+        cdef double rest
+        cdef double* column
+        for k in range(self.n):
+            column = &self.columns[k, 0]
+            rest = sqrt(v_dot(self.m - k, column + k, column + k))
+            if not rest > SINGULAR * sqrt(v_dot(self.m, column, column)):
+                return False
+            self.diagonal[k] = -copysign(rest, column[k])
+            column[k] -= self.diagonal[k]
+            self.strength[k] = 1.0 / (rest * fabs(column[k]))
+            for j in range(k + 1, self.n):
+                self.reflect(k, &self.columns[j, 0])
+        return True
+
+    cdef void solve_r(self, double* x) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.n - 1, -1, -1):
+            x[k] /= self.diagonal[k]
+            v_axpy(k, -x[k], &self.columns[k, 0], x)
+
+    cdef void solve_r_transposed(self, double* x) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.n):
+            x[k] = (x[k] - v_dot(k, &self.columns[k, 0], x)) / self.diagonal[k]
+
+    cdef void solve_normal(self, double* x) noexcept nogil:
+        """x ← (AᵀA)⁻¹ x."""
+        self.solve_r_transposed(x)
+        self.solve_r(x)
+
+    cdef void solve_least_squares(self, double* x) noexcept nogil:
+        """Replaces the first n of the m entries of x by A⁺ x."""
+        cdef Py_ssize_t k
+        for k in range(self.n):
+            self.reflect(k, x)
+        self.solve_r(x)

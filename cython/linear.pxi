@@ -1,0 +1,154 @@
+# Linear operations: one rule and its transpose serve every sweep.
+
+import numpy as np
+
+
+cdef class Linear(Node):
+    def __init__(self, str name, operands, Py_ssize_t size):
+        Node.__init__(self, name, operands, size)
+        self.is_affine = True
+
+    cdef void apply(self, double* arena) noexcept nogil:
+        pass
+
+    cdef void transpose(self, double* arena) noexcept nogil:
+        pass
+
+    cdef int forward(self, Arenas* arenas) except -1 nogil:
+        self.apply(arenas.value)
+        return 0
+
+    cdef int tangent(self, Arenas* arenas) except -1 nogil:
+        self.apply(arenas.tangent)
+        return 0
+
+    cdef int adjoint(self, Arenas* arenas) except -1 nogil:
+        self.transpose(arenas.adjoint)
+        return 0
+
+    cdef int second(self, Arenas* arenas) except -1 nogil:
+        self.transpose(arenas.adjoint)
+        self.transpose(arenas.second)
+        return 0
+
+    cdef int local_weights(self, Arenas* arenas, double* weights) except -1 nogil:
+        return 0  # they start as ones
+
+
+cdef class Concatenate(Linear):
+    def __init__(self, operands):
+        Linear.__init__(self, "concatenate", operands, 0)
+        self.size = sum([self.operands[k].size for k in range(self.arity)])
+
+    cdef int forward(self, Arenas* arenas) except -1 nogil:
+        cdef Py_ssize_t k, at = self.offset
+        for k in range(self.arity):
+            copy(self.operands[k].size, value_of(&self.operands[k], arenas), arenas.value + at)
+            at += self.operands[k].size
+        return 0
+
+    cdef void apply(self, double* arena) noexcept nogil:
+        cdef Py_ssize_t k, at = self.offset
+        for k in range(self.arity):
+            if self.operands[k].fixed == NULL:
+                copy(self.operands[k].size, arena + self.operands[k].offset, arena + at)
+            else:
+                clear(self.operands[k].size, arena + at)
+            at += self.operands[k].size
+
+    cdef void transpose(self, double* arena) noexcept nogil:
+        cdef Py_ssize_t k, at = self.offset
+        for k in range(self.arity):
+            if self.operands[k].fixed == NULL:
+                v_axpy(self.operands[k].size, 1.0, arena + at, arena + self.operands[k].offset)
+            at += self.operands[k].size
+
+    cdef object local_pattern(self):
+        taped = np.repeat(
+            [self.operands[k].fixed == NULL for k in range(self.arity)],
+            [self.operands[k].size for k in range(self.arity)],
+        )
+        return np.append(0, np.cumsum(taped)), slots_of(self.taped_operands())
+
+
+cdef object slots_of(list operands):
+    return np.concatenate([np.arange(0)] + [np.arange(offset, offset + size) for offset, size in operands])
+
+
+cdef class AlongAxis(Linear):
+    """An operation along the middle axis of an operand shaped (outer, length, inner)."""
+
+    cdef Py_ssize_t outer, length, inner
+
+    def __init__(self, str name, tuple operand, tuple shape, Py_ssize_t size):
+        self.outer, self.length, self.inner = shape
+        if operand[1] != self.outer * self.length * self.inner:
+            raise ValueError("the shape does not match the operand")
+        Linear.__init__(self, name, [operand], size)
+
+
+cdef class Sum(AlongAxis):
+    def __init__(self, tuple operand, tuple shape):
+        AlongAxis.__init__(self, "sum", operand, shape, shape[0] * shape[2])
+
+    cdef void apply(self, double* arena) noexcept nogil:
+        cdef const double* x = arena + self.operands[0].offset
+        cdef double* y = arena + self.offset
+        cdef Py_ssize_t i, j
+        for i in range(self.outer):
+            if self.inner == 1:
+                y[i] = v_sum(self.length, x + i * self.length)
+                continue
+            clear(self.inner, y + i * self.inner)
+            for j in range(self.length):
+                v_axpy(self.inner, 1.0, x + (i * self.length + j) * self.inner, y + i * self.inner)
+
+    cdef void transpose(self, double* arena) noexcept nogil:
+        cdef double* x = arena + self.operands[0].offset
+        cdef const double* y = arena + self.offset
+        cdef Py_ssize_t i, j
+        for i in range(self.outer):
+            if self.inner == 1:
+                v_shift(self.length, y[i], x + i * self.length)
+                continue
+            for j in range(self.length):
+                v_axpy(self.inner, 1.0, y + i * self.inner, x + (i * self.length + j) * self.inner)
+
+    cdef object local_pattern(self):
+        slots = slots_of(self.taped_operands()).reshape(self.outer, self.length, self.inner)
+        return np.arange(self.size + 1) * self.length, slots.transpose(0, 2, 1).ravel()
+
+
+cdef class Cumsum(AlongAxis):
+    cdef double* running
+
+    def __init__(self, tuple operand, tuple shape):
+        AlongAxis.__init__(self, "cumsum", operand, shape, operand[1])
+        self.running = scratch(self.owned, self.inner)
+
+    cdef void apply(self, double* arena) noexcept nogil:
+        cdef Py_ssize_t i, j, k, at
+        for i in range(self.outer):
+            clear(self.inner, self.running)
+            for j in range(self.length):
+                at = (i * self.length + j) * self.inner
+                for k in range(self.inner):
+                    self.running[k] += arena[self.operands[0].offset + at + k]
+                    arena[self.offset + at + k] = self.running[k]
+
+    cdef void transpose(self, double* arena) noexcept nogil:
+        cdef Py_ssize_t i, j, k, at
+        for i in range(self.outer):
+            clear(self.inner, self.running)
+            for j in range(self.length - 1, -1, -1):
+                at = (i * self.length + j) * self.inner
+                for k in range(self.inner):
+                    self.running[k] += arena[self.offset + at + k]
+                    arena[self.operands[0].offset + at + k] += self.running[k]
+
+    cdef object local_pattern(self):
+        # Each entry is the one before it plus one of the operand, which keeps the pattern short.
+        entry = np.arange(self.size)
+        has_previous = entry // max(self.inner, 1) % max(self.length, 1) > 0
+        slots = np.column_stack([self.operands[0].offset + entry, self.offset + entry - self.inner])
+        return np.append(0, np.cumsum(1 + has_previous)), slots[np.column_stack([entry >= 0, has_previous])]

@@ -1,0 +1,95 @@
+/* Vector loops, compiled once per instruction set; the loader picks the best for the CPU. */
+#ifndef QLAIFT_SIMD_H
+#define QLAIFT_SIMD_H
+
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && \
+    !defined(QLAIFT_CHECKED)
+#if __GNUC__ >= 12
+#define KERNEL static __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
+#else
+#define KERNEL static __attribute__((target_clones("avx2", "default")))
+#endif
+#else
+#define KERNEL static
+#endif
+
+#if defined(__GNUC__)
+#define INLINE static inline __attribute__((always_inline))
+#define SIMD _Pragma("omp simd")
+#define SIMD_SUM _Pragma("omp simd reduction(+:sum)")
+#else
+#define INLINE static __inline
+#define SIMD
+#define SIMD_SUM
+#endif
+
+#define EACH(i, n) for (ptrdiff_t i = 0; i < (n); i++)
+
+/* Independent partial sums hide the latency of addition. */
+#define LANES 32
+#define REDUCE(n, term)                                         \
+    double sum = 0.0;                                           \
+    ptrdiff_t done = 0;                                         \
+    if ((n) >= 4 * LANES) {                                     \
+        double lanes[LANES] = {0.0};                            \
+        for (; done + LANES <= (n); done += LANES) {            \
+            SIMD EACH(lane, LANES) {                            \
+                ptrdiff_t i = done + lane;                      \
+                lanes[lane] += (term);                          \
+            }                                                   \
+        }                                                       \
+        SIMD_SUM EACH(lane, LANES) sum += lanes[lane];          \
+    }                                                           \
+    SIMD_SUM for (ptrdiff_t i = done; i < (n); i++) sum += (term); \
+    return sum;
+
+INLINE double dot_inline(ptrdiff_t n, const double *x, const double *y) { REDUCE(n, x[i] * y[i]) }
+
+KERNEL double v_dot(ptrdiff_t n, const double *x, const double *y) { return dot_inline(n, x, y); }
+
+KERNEL double v_sum(ptrdiff_t n, const double *x) { REDUCE(n, x[i]) }
+
+/* Zero if every entry is finite, else NaN. */
+KERNEL double v_poison(ptrdiff_t n, const double *x) { REDUCE(n, x[i] - x[i]) }
+
+KERNEL void v_fill(ptrdiff_t n, double a, double *y) { SIMD EACH(i, n) y[i] = a; }
+
+KERNEL void v_shift(ptrdiff_t n, double a, double *y) { SIMD EACH(i, n) y[i] += a; }
+
+KERNEL void v_scale(ptrdiff_t n, double a, const double *x, double *y) {
+    SIMD EACH(i, n) y[i] = a * x[i];
+}
+
+KERNEL void v_axpy(ptrdiff_t n, double a, const double *x, double *y) {
+    SIMD EACH(i, n) y[i] += a * x[i];
+}
+
+/* y += a * b. When masked, a zero factor silences a non-finite one: see Arenas.masked. */
+KERNEL void v_chain(ptrdiff_t n, const double *a, const double *b, double *y, int masked) {
+    if (masked) {
+        SIMD EACH(i, n) y[i] += ((a[i] == 0.0) | (b[i] == 0.0)) ? 0.0 : a[i] * b[i];
+    } else {
+        SIMD EACH(i, n) y[i] += a[i] * b[i];
+    }
+}
+
+/* A panel is a run of sparse rows with the same columns, stored column by column. */
+KERNEL void panel_apply(ptrdiff_t rows, ptrdiff_t width, const int32_t *columns,
+                        const double *weights, const double *x, double *y) {
+    SIMD EACH(i, rows) y[i] = 0.0;
+    EACH(k, width) {
+        const double factor = x[columns[k]], *column = weights + k * rows;
+        SIMD EACH(i, rows) y[i] += factor * column[i];
+    }
+}
+
+KERNEL void panel_transpose(ptrdiff_t rows, ptrdiff_t width, const int32_t *columns,
+                            const double *weights, const double *y, double *x) {
+    EACH(k, width) x[columns[k]] += dot_inline(rows, weights + k * rows, y);
+}
+
+#endif

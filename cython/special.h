@@ -1,0 +1,87 @@
+/* exp, log and the normal distribution without branches, so that loops over them vectorise.
+ * Each is accurate to a few units in the last place, and lets NaN and infinity through. */
+#ifndef QLAIFT_SPECIAL_H
+#define QLAIFT_SPECIAL_H
+
+#include <math.h>
+
+#include "simd.h"
+
+#if defined(__clang__)
+#define UNROLL _Pragma("unroll")
+#elif defined(__GNUC__)
+#define UNROLL _Pragma("GCC unroll 32")
+#else
+#define UNROLL
+#endif
+#define HORNER(result, coefficients, x)                         \
+    double result = coefficients[0];                            \
+    UNROLL for (size_t k = 1; k < sizeof coefficients / sizeof(double); k++) \
+        result = result * (x) + coefficients[k];
+
+/* ln 2 in two parts; the first has 32 significant bits, so whole multiples of it are exact. */
+#define LN2_HIGH 0x1.62e42fee00000p-1
+#define LN2_LOW 0x1.a39ef35793c76p-33
+/* Adding this rounds to a whole number and leaves that number in the low bits. */
+#define ROUNDER 0x1.8p52
+
+INLINE uint64_t bits_of(double x) { uint64_t bits; memcpy(&bits, &x, 8); return bits; }
+INLINE double from_bits(uint64_t bits) { double x; memcpy(&x, &bits, 8); return x; }
+
+INLINE double simd_exp(double x) {
+    static const double taylor[] = {
+        1. / 6227020800, 1. / 479001600, 1. / 39916800, 1. / 3628800, 1. / 362880, 1. / 40320,
+        1. / 5040, 1. / 720, 1. / 120, 1. / 24, 1. / 6, 1. / 2};
+    x = x > 710.0 ? 710.0 : x;
+    x = x < -746.0 ? -746.0 : x;
+    const double rounded = x * 1.4426950408889634 + ROUNDER, whole = rounded - ROUNDER;
+    const double r = (x - whole * LN2_HIGH) - whole * LN2_LOW;
+    HORNER(tail, taylor, r)
+    /* 2^whole in two factors, so that overflow and gradual underflow come out right. */
+    const uint64_t exponents = bits_of(rounded) - bits_of(ROUNDER) + 2046, half = exponents >> 1;
+    return (1.0 + (r + r * r * tail)) * from_bits(half << 52) * from_bits((exponents - half) << 52);
+}
+
+INLINE double simd_log(double x) {
+    /* log m = 2 atanh s, for s = (m - 1) / (m + 1) and m between 1 / sqrt 2 and sqrt 2. */
+    static const double series[] = {
+        2. / 21, 2. / 19, 2. / 17, 2. / 15, 2. / 13, 2. / 11, 2. / 9, 2. / 7, 2. / 5, 2. / 3};
+    const double lowest = 0.70710678118654752, normal = x < 0x1p-1022 ? x * 0x1p54 : x;
+    const uint64_t moved = bits_of(normal) + (bits_of(1.0) - bits_of(lowest));
+    const double m = from_bits((moved & 0x000fffffffffffff) + bits_of(lowest));
+    const double biased = from_bits(bits_of(0x1p52) | (moved >> 52)) - 0x1p52;
+    const double whole = biased - (x < 0x1p-1022 ? 1077.0 : 1023.0);
+    const double f = m - 1.0, s = f / (m + 1.0);
+    HORNER(tail, series, s * s)
+    double y = whole * LN2_HIGH + (f - (s * (f - s * s * tail) - whole * LN2_LOW));
+    y = x < HUGE_VAL ? y : x;
+    y = x == 0.0 ? -HUGE_VAL : y;
+    return x < 0.0 ? NAN : y;
+}
+
+/* The relative error grows as z * z does, like the effect of rounding z itself. */
+INLINE double normal_cdf(double z) {
+    /* Chebyshev interpolant, in 60-digit arithmetic, of (x + 5) exp(x * x / 2) cdf(-x)
+     * as a function of t = (x - 5) / (x + 5), for x from 0 to 40. Its error is 7e-18. */
+    static const double mills[] = {
+        -1.8073212078146044e-10, 1.6891057665153782e-09, 7.667236107202653e-09,
+        -9.144502081289173e-09, -6.58488684007974e-08, 4.209183333886914e-08,
+        4.329837037415609e-07, -3.3651220434990697e-07, -2.7691457822822777e-06,
+        3.980871285666973e-06, 1.6681160364586646e-05, -4.9762810377903036e-05,
+        -5.937571381647131e-05, 0.000544899065037323, -0.0007978694007392487,
+        -0.002993376770649268, 0.02079506680009146, -0.06911863870629469, 0.16502036617037502,
+        -0.31353315667130516, 0.4953056159699766, -0.6653825028900567, 0.769193049750063};
+    const double x = fabs(z) > 40.0 ? 40.0 : fabs(z), inverse = 1.0 / (x + 5.0);
+    HORNER(ratio, mills, (x - 5.0) * inverse)
+    const double tail = ratio * inverse * simd_exp(-0.5 * x * x);
+    return z > 0.0 ? 1.0 - tail : tail;
+}
+
+INLINE double normal_density(double z) { return 0.3989422804014327 * simd_exp(-0.5 * z * z); }
+
+INLINE double sech_squared(double x) {
+    const double decay = simd_exp(-2.0 * fabs(x));
+    return 4.0 * decay / ((1.0 + decay) * (1.0 + decay));
+}
+
+#endif

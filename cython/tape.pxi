@@ -1,0 +1,277 @@
+# The tape: its memory, its sweeps and their Python face.
+
+from cpython.mem cimport PyMem_RawCalloc, PyMem_RawFree
+from libc.stdint cimport int64_t, uintptr_t
+
+from bisect import bisect_right
+
+import numpy as np
+
+from qlaift._errors import NonFiniteError
+
+
+cdef enum Arena:
+    VALUE, TANGENT, ADJOINT, SECOND
+
+
+cdef enum:
+    LINE = 8  # doubles in a cache line
+
+
+cdef int out_of_memory() except -1 with gil:
+    raise MemoryError("the tape does not fit in memory; ad.checkpoint trades memory for time")
+
+
+cdef class Tape:
+    """Nodes in the order recorded. The first input is the argument; later ones are captured values.
+
+    A sweep leaves the tape intact. One tape must not be swept by two threads at once.
+    """
+
+    cdef readonly list nodes, inputs
+    cdef readonly Py_ssize_t slots
+    cdef Py_ssize_t capacity, evaluated
+    cdef void* blocks[4]
+    cdef Arenas arenas
+    cdef Operand argument, output
+    cdef Nodes steps
+    cdef int64_t[:, ::1] input_ranges, adjoint_ranges
+    cdef Jacobian plan
+
+    def __cinit__(self):
+        self.nodes, self.inputs = [], []
+
+    def __dealloc__(self):
+        self.release()
+
+    # Recording
+
+    cdef Py_ssize_t reserve(self, Py_ssize_t size) except -1:
+        if self.steps is not None:
+            raise ValueError("the tape is finished")
+        cdef Py_ssize_t offset = self.slots + ((LINE - self.slots % LINE) % LINE if size >= LINE else 0)
+        self.slots = offset + max(size, 1)  # an empty node has an offset of its own too
+        return offset
+
+    cdef int check(self, Py_ssize_t offset, Py_ssize_t size) except -1:
+        if offset < 0 or size < 0 or offset + size > self.slots:
+            raise ValueError("slots outside the tape")
+        return 0
+
+    def add_input(self, Py_ssize_t size):
+        offset = self.reserve(size)
+        self.inputs.append((offset, size))
+        return offset
+
+    def append(self, Node node not None):
+        for offset, size in node.taped_operands():
+            self.check(offset, size)
+        node.offset = self.reserve(node.size)
+        self.nodes.append(node)
+        return node.offset
+
+    def write(self, Py_ssize_t offset, const double[::1] values):
+        self.check(offset, values.shape[0])
+        self.grow()
+        copy(values.shape[0], address(values), self.arenas.value + offset)
+
+    def evaluate(self):
+        """Evaluates the nodes recorded since the last call. Recording alone computes nothing."""
+        self.grow()
+        while self.evaluated < len(self.nodes):
+            (<Node>self.nodes[self.evaluated]).forward(&self.arenas)
+            self.evaluated += 1
+
+    def finish(self, Py_ssize_t offset, Py_ssize_t size):
+        """Ends the recording: drops the nodes that the output does not need, and fuses the rest."""
+        cdef Node node
+        self.check(offset, size)
+        self.output = Operand(NULL, offset, size)
+        self.argument = Operand(NULL, self.inputs[0][0], self.inputs[0][1])
+        offsets = [node.offset for node in self.nodes]
+        readers = {node: set() for node in self.nodes if isinstance(node, Guard)}
+        self.note_reader(readers, offsets, offset, None)
+        for node in reversed(self.nodes):
+            if node in readers:
+                self.arenas.masked |= node.selects
+                for operand in node.taped_operands():
+                    self.note_reader(readers, offsets, operand[0], node)
+        self.nodes = [node for node in self.nodes if node in readers]
+        self.steps = Nodes(fuse(self.nodes, readers))
+        self.input_ranges = np.array(self.inputs, np.int64)
+        self.adjoint_ranges = np.array(self.inputs + [
+            (node.offset, TILE if isinstance(node, Elementwise) and (<Elementwise>node).inner else node.size)
+            for node in self.nodes
+        ], np.int64)
+        self.release()
+
+    cdef int note_reader(self, dict readers, list offsets, Py_ssize_t offset, reader) except -1:
+        position = bisect_right(offsets, offset) - 1
+        if position >= 0 and offset < offsets[position] + self.nodes[position].size:
+            readers.setdefault(self.nodes[position], set()).add(reader)
+        return 0
+
+    # Memory
+
+    cdef double* allocate(self, Arena which) except NULL nogil:
+        if self.blocks[<int>which] == NULL:
+            self.capacity = max(self.capacity, self.slots)
+            self.blocks[<int>which] = PyMem_RawCalloc(self.capacity + LINE, sizeof(double))
+            if self.blocks[<int>which] == NULL:
+                out_of_memory()
+        return <double*>((<uintptr_t>self.blocks[<int>which] + 63) & ~<uintptr_t>63)
+
+    cdef int grow(self) except -1:
+        cdef void* block = self.blocks[<int>VALUE]
+        cdef double* values = self.arenas.value
+        cdef Py_ssize_t kept = self.capacity if block != NULL else 0
+        if block != NULL and self.slots <= self.capacity:
+            return 0
+        self.blocks[<int>VALUE], self.arenas.value, self.capacity = NULL, NULL, 2 * kept
+        try:
+            self.arenas.value = self.allocate(VALUE)
+            copy(kept, values, self.arenas.value)
+        finally:
+            PyMem_RawFree(block)
+        return 0
+
+    cdef void release(self) noexcept nogil:
+        cdef int which
+        for which in range(4):
+            PyMem_RawFree(self.blocks[which])
+            self.blocks[which] = NULL
+        self.arenas.value = self.arenas.tangent = self.arenas.adjoint = self.arenas.second = NULL
+        self.capacity = 0
+
+    # Sweeps. The caller fills the inputs' slots and reads the results from the arenas.
+
+    cdef int open_values(self) except -1 nogil:
+        self.arenas.value = self.allocate(VALUE)
+        return 0
+
+    cdef int open_tangents(self) except -1 nogil:
+        """Makes every input's tangent zero."""
+        cdef Py_ssize_t k
+        self.arenas.tangent = self.allocate(TANGENT)
+        for k in range(self.input_ranges.shape[0]):
+            clear(self.input_ranges[k, 1], self.arenas.tangent + self.input_ranges[k, 0])
+        return 0
+
+    cdef int sweep_values(self) except -1 nogil:
+        return self.steps.forward(&self.arenas)
+
+    cdef int sweep_tangents(self) except -1 nogil:
+        return self.steps.tangent(&self.arenas)
+
+    cdef int sweep_adjoints(self, const double* seed) except -1 nogil:
+        cdef Py_ssize_t k
+        self.arenas.adjoint = self.allocate(ADJOINT)
+        for k in range(self.adjoint_ranges.shape[0]):
+            clear(self.adjoint_ranges[k, 1], self.arenas.adjoint + self.adjoint_ranges[k, 0])
+        copy(self.output.size, seed, self.arenas.adjoint + self.output.offset)
+        return self.steps.adjoint(&self.arenas)
+
+    cdef int sweep_second(self, const double* seed, const double* seed_tangent) except -1 nogil:
+        """Forward over reverse, along the last tangent sweep. A null seed_tangent means zero."""
+        self.arenas.adjoint, self.arenas.second = self.allocate(ADJOINT), self.allocate(SECOND)
+        clear(self.slots, self.arenas.adjoint)
+        clear(self.slots, self.arenas.second)
+        copy(self.output.size, seed, self.arenas.adjoint + self.output.offset)
+        if seed_tangent != NULL:
+            copy(self.output.size, seed_tangent, self.arenas.second + self.output.offset)
+        return self.steps.second(&self.arenas)
+
+    # The Python face of a finished tape
+
+    cdef const double* expect(self, const double[::1] array, Py_ssize_t size, bint replayed=True) except NULL:
+        if self.steps is None or array.shape[0] != size or (replayed and self.arenas.value == NULL):
+            raise ValueError("a sweep needs a finished, replayed tape and an array of the recorded size")
+        return address(array)
+
+    cdef object result(self, const double* arena, Operand* operand, str what, out=None):
+        if not finite(operand.size, arena + operand.offset):
+            raise NonFiniteError(what, self.culprit(arena))
+        if out is None:
+            return snapshot(operand.size, arena + operand.offset)
+        copy(operand.size, arena + operand.offset, <double*>self.expect(out, operand.size))
+        return out
+
+    cdef str culprit(self, const double* arena):
+        """The operation in which non-finite numbers first appear."""
+        cdef Node node
+        if arena == self.arenas.value or arena == self.arenas.tangent:
+            if not finite(self.argument.size, arena + self.argument.offset):
+                return "the argument"
+            for node in self.nodes:
+                if not finite(node.size, arena + node.offset):
+                    return node.name
+            return "a constant"
+        # Reverse sweeps overwrite their evidence, so look again going forward.
+        self.open_tangents()
+        v_fill(self.argument.size, 1.0, self.arenas.tangent + self.argument.offset)
+        for node in self.nodes:
+            if isinstance(node, Custom):
+                return node.name
+            node.tangent(&self.arenas)
+            if not finite(node.size, self.arenas.tangent + node.offset):
+                return node.name
+        return "the sweep"
+
+    def replay(self, const double[::1] argument):
+        cdef const double* source = self.expect(argument, self.argument.size, False)
+        with nogil:
+            self.open_values()
+            copy(self.argument.size, source, self.arenas.value + self.argument.offset)
+            self.sweep_values()
+        return self.result(self.arenas.value, &self.output, "value")
+
+    def jvp(self, const double[::1] direction):
+        cdef const double* source = self.expect(direction, self.argument.size)
+        with nogil:
+            self.open_tangents()
+            copy(self.argument.size, source, self.arenas.tangent + self.argument.offset)
+            self.sweep_tangents()
+        return self.result(self.arenas.tangent, &self.output, "derivative")
+
+    def vjp(self, const double[::1] seed, double[::1] out=None):
+        cdef const double* source = self.expect(seed, self.output.size)
+        with nogil:
+            self.sweep_adjoints(source)
+        return np.asarray(self.result(self.arenas.adjoint, &self.argument, "derivative", out))
+
+    def vjp_tangent(self, const double[::1] seed, const double[::1] seed_tangent):
+        """The derivative of `vjp(seed)` along the last `jvp`, the seed moving by `seed_tangent`."""
+        cdef const double* source = self.expect(seed, self.output.size)
+        cdef const double* moved = self.expect(seed_tangent, self.output.size)
+        if self.arenas.tangent == NULL:
+            raise ValueError("a second-order sweep follows a tangent sweep")
+        with nogil:
+            self.sweep_second(source, moved)
+        return self.result(self.arenas.second, &self.argument, "second derivative")
+
+    def jacobian(self):
+        self.expect(np.empty(0), 0)
+        if self.plan is None:
+            self.plan = Jacobian(self, self.inputs[:1])
+        matrix = np.empty(self.output.size * self.argument.size)
+        cdef double* entries = address(matrix)
+        with nogil:
+            self.plan.fill(self, entries)
+        if not finite(len(matrix), entries):
+            raise NonFiniteError("derivative", self.culprit(NULL))
+        return matrix.reshape(self.output.size, self.argument.size)
+
+    @property
+    def jacobian_mode(self):
+        """How `jacobian` ran: "sparse", "forward" or "reverse"."""
+        return None if self.plan is None else self.plan.mode
+
+    def read(self, str arena, Py_ssize_t offset, Py_ssize_t size):
+        """A copy of slots of the "value", "tangent" or "adjoint" arena, as last swept."""
+        cdef double* source = (
+            self.arenas.value if arena == "value" else self.arenas.tangent if arena == "tangent"
+            else self.arenas.adjoint
+        )
+        if source == NULL or offset < 0 or offset + size > self.capacity:
+            raise ValueError("these slots have not been swept")
+        return snapshot(size, source + offset)

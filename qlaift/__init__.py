@@ -1,0 +1,1 @@
+from qlaift._errors import *

@@ -1,0 +1,74 @@
+"""Constant sparse matrices. SciPy's are accepted too, but importing it would double our start-up time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qlaift import _tape
+from qlaift._types import Floats, Ints
+
+
+def ranges(starts: Ints, counts: Ints) -> Ints:
+    """The runs starts[i], starts[i] + 1, ... of counts[i] numbers each, joined."""
+    ends = np.cumsum(counts)
+    return np.asarray(np.repeat(starts - (ends - counts), counts) + np.arange(counts.sum()))
+
+
+@dataclass(frozen=True)
+class Sparse:
+    """Compressed rows, with ascending and distinct columns."""
+
+    starts: Ints
+    columns: Any
+    weights: Floats
+    width: int
+
+    @staticmethod
+    def of(rows: Any, columns: Any, weights: Any, shape: tuple[int, int]) -> "Sparse":
+        """From entries that broadcast against each other; repeated positions add up."""
+        rows, columns, weights = np.broadcast_arrays(rows, columns, weights)
+        parts = _tape.compress(
+            np.ascontiguousarray(rows, np.int64).ravel(),
+            np.ascontiguousarray(columns, np.int64).ravel(),
+            np.ascontiguousarray(weights, np.float64).ravel(),
+            (int(shape[0]), int(shape[1])),
+        )
+        return Sparse(*parts, shape[1])
+
+    @staticmethod
+    def from_dense(matrix: Floats) -> "Sparse":
+        rows, columns = np.nonzero(matrix)
+        return Sparse.of(rows, columns, matrix[rows, columns], (matrix.shape[0], matrix.shape[1]))
+
+    @staticmethod
+    def gather(columns: Ints, width: int) -> "Sparse":
+        return Sparse(np.arange(len(columns) + 1), columns.astype(np.int32), np.ones(len(columns)), width)
+
+    @property
+    def height(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def rows(self) -> Ints:
+        return np.repeat(np.arange(self.height), np.diff(self.starts))
+
+    def transposed(self) -> "Sparse":
+        return Sparse.of(self.columns, self.rows, self.weights, (self.width, self.height))
+
+    def take(self, rows: Ints) -> "Sparse":
+        counts = self.starts[rows + 1] - self.starts[rows]
+        entries = ranges(self.starts[rows], counts)
+        return Sparse(np.append(0, np.cumsum(counts)), self.columns[entries], self.weights[entries], self.width)
+
+    def times(self, other: "Sparse") -> "Sparse":
+        picked = other.take(self.columns.astype(np.int64))
+        counts = np.diff(picked.starts)
+        weights = np.repeat(self.weights, counts) * picked.weights
+        return Sparse.of(np.repeat(self.rows, counts), picked.columns, weights, (self.height, other.width))
+
+    def order_by_pattern(self) -> Ints:
+        """An order of the rows that brings equal patterns together, which the tape turns into dense panels."""
+        scrambled = (self.columns.astype(np.uint64) + np.uint64(1)) ** np.uint64(5) * np.uint64(0x9E3779B97F4A7C15)
+        sums = np.append(np.uint64(0), np.cumsum(scrambled))[self.starts]
+        return np.argsort(np.diff(sums), kind="stable")

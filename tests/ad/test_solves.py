@@ -1,0 +1,120 @@
+import numpy as np
+import pytest
+import scipy.optimize
+
+import qlaift
+from qlaift import ad
+
+X = np.array([2.0, 1, 3, 4, 0])
+
+
+def stretched(x, hidden):
+    """The example of Goloubentsev, Lakshtanov and Piterbarg (2022)."""
+    w = hidden(x)
+
+    def polynomial(c, t):
+        u = w[0] * t + w[1] * t**2
+        return sum(c[k] * u**k for k in range(5))
+
+    return polynomial(ad.root(lambda c: polynomial(c, np.arange(5.0)) - x, np.zeros(5)), 3.5)
+
+
+@pytest.mark.parametrize(
+    ("hidden", "gradient"),
+    [
+        (lambda x: (1.0, np.sum(x**2)),
+         [-1.89311024485929, 3.29945561820852, -2.3273490812641, 1.65209422718965, 0.183799218284082]),
+        (lambda x: (1.0, 30.0),
+         [-1.87608819237106, 3.30796664445263, -2.30181600253176, 1.68613833216611, 0.183799218284082]),
+    ],
+)  # fmt: skip
+def test_the_papers_example(hidden, gradient):
+    value, got = ad.value_and_grad(stretched)(X, hidden)
+    assert value == pytest.approx(-0.605104419220342, abs=1e-12)
+    np.testing.assert_allclose(got, gradient, rtol=0, atol=1e-11)
+
+
+T = np.linspace(0.1, 4, 15)
+NOISE = np.random.default_rng(3).normal(size=15)
+# Problems of Moré, Garbow and Hillstrom (1981), and two fits with noise.
+PROBLEMS = {
+    "rosenbrock": (lambda c: np.stack([10 * (c[1] - c[0] ** 2), 1 - c[0]]), [-1.2, 1.0]),
+    "badly scaled": (lambda c: np.stack([c[0] - 1e6, c[1] - 2e-6, c[0] * c[1] - 2]), [1.0, 1.0]),
+    "beale": (lambda c: np.array([1.5, 2.25, 2.625]) - c[0] * (1 - c[1] ** np.arange(1.0, 4)), [1.0, 1.0]),
+    "large residuals": (
+        lambda c, t=np.arange(1, 21) / 5: (c[0] + t * c[1] - np.exp(t)) ** 2 + (c[2] + c[3] * np.sin(t) - np.cos(t)) ** 2,
+        [25.0, 5, -5, -1],
+    ),
+    "decay": (lambda c: c[0] * np.exp(-c[1] * T) + c[2] - 2 * np.exp(-1.3 * T) - NOISE / 20, [1.0, 1, 1]),
+    "leaves its domain": (lambda c: np.log(c[0] * T) - np.log(T / 1000) - NOISE / 9, [5.0]),
+}
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_levenberg_marquardt_agrees_with_scipy(name):
+    residual, guess = PROBLEMS[name]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        want = scipy.optimize.least_squares(residual, guess, jac="cs", xtol=1e-15, ftol=1e-15, gtol=1e-15).x
+    got = ad.least_squares(residual, guess)
+    np.testing.assert_allclose(got, want, rtol=1e-6)
+    assert np.sum(residual(got) ** 2) <= np.sum(residual(want) ** 2) * (1 + 1e-13) + 1e-20
+
+
+def two_quotes(x, adjoint="exact"):
+    return ad.least_squares(lambda c: np.stack([c - x[0], c**2 - x[1]]), 1.0, adjoint=adjoint)
+
+
+@pytest.mark.parametrize("x", [[1.0, 1.001], [1.0, 3.0], [3.0, -4.0]])
+def test_both_adjoints_equal_their_closed_forms(x):
+    c = two_quotes(x)
+    assert c == pytest.approx(np.roots([2, 0, 1 - 2 * x[1], -x[0]]).real.max(), rel=1e-13)
+    np.testing.assert_allclose(ad.grad(two_quotes)(x), np.array([1, 2 * c]) / (1 + 6 * c * c - 2 * x[1]), rtol=1e-12)
+    np.testing.assert_allclose(ad.grad(two_quotes)(x, "pseudo-inverse"), np.array([1, 2 * c]) / (1 + 4 * c * c))
+
+
+def test_the_bound_holds_and_is_tight_for_small_misses():
+    report = ad.pseudo_inverse_error(two_quotes, [1.0, 1.001])
+    assert abs(report.exact - report.pseudo_inverse)[0] == pytest.approx(1.6e-5, rel=0.01)
+    assert report.error <= report.bound <= 1.01 * report.error
+    assert ad.pseudo_inverse_error(two_quotes, [3.0, -4.0]).bound is None
+
+
+def test_the_bound_covers_hidden_inputs():
+    def level(x):
+        return ad.least_squares(lambda c: c[0] * np.exp(-c[1] * T * x[0]) - x[1:], [1.0, 1.0]).sum()
+
+    report = ad.pseudo_inverse_error(level, np.r_[1.0, 2 * np.exp(-T) + NOISE / 20])
+    assert 1e-4 < report.error <= report.bound
+
+
+def test_a_replay_solves_again_whatever_came_before():
+    recording = ad.record(lambda x: ad.root(lambda c: x[1] * (np.exp(c) - x[0]), 0.0), [1.0, 1.0])
+    for x in ([2.0, 1e20], [2.0001, 1.0], [1e-3, 1.0], [50.0, 1e-9]):
+        assert recording(x) == pytest.approx(np.log(x[0]), rel=1e-14)
+    with pytest.raises(qlaift.SolveError):
+        recording([-1.0, 1.0])
+    assert recording.grad([3.0, 1.0])[0] == pytest.approx(1 / 3, rel=1e-12)
+
+
+def test_a_taped_guess_chooses_the_root_on_every_replay():
+    recording = ad.record(lambda x: ad.root(lambda c: c * c - 4, x), 1.0)
+    assert [recording(1.0), recording(-1.0)] == [2.0, -2.0]
+
+
+@pytest.mark.parametrize(
+    ("solve", "error"),
+    [
+        (lambda: ad.root(lambda c: c * c + 1, 3.0), qlaift.SolveError),
+        (lambda: ad.root(lambda c: np.exp(c), 0.0), qlaift.SolveError),
+        (lambda: ad.root(lambda c: (c - 1) ** 2, 3.0), qlaift.SingularError),
+        (lambda: ad.root(lambda c: np.log(c), -1.0), qlaift.ConvergenceError),
+        (lambda: ad.least_squares(lambda c: (c[0] + c[1]) * T - 1, [0.0, 0.0]), qlaift.SingularError),
+        (lambda: ad.least_squares(lambda c: c.sum() - 1, [0.0, 0.0]), qlaift.SingularError),
+        (lambda: ad.root(lambda c: c * T, 1.0), qlaift.InputError),
+        (lambda: two_quotes([1, 1], adjoint="approximate"), qlaift.InputError),
+        (lambda: ad.hessian(two_quotes)([1.0, 2.0]), qlaift.UnsupportedError),
+    ],
+)
+def test_failures_are_named(solve, error):
+    with pytest.raises(error):
+        solve()
