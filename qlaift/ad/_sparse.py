@@ -67,6 +67,12 @@ class Sparse:
         weights = np.repeat(self.weights, counts) * picked.weights
         return Sparse.of(np.repeat(self.rows, counts), picked.columns, weights, (self.height, other.width))
 
+    def with_identity(self, size: int) -> "Sparse":
+        """This matrix and an identity, as blocks along the diagonal."""
+        starts = np.append(self.starts, self.starts[-1] + np.arange(1, size + 1))
+        columns = np.append(self.columns, np.arange(self.width, self.width + size, dtype=np.int32))
+        return Sparse(starts, columns, np.append(self.weights, np.ones(size)), self.width + size)
+
     def order_by_pattern(self) -> Ints:
         """An order of the rows that brings equal patterns together, which the tape turns into dense panels."""
         scrambled = (self.columns.astype(np.uint64) + np.uint64(1)) ** np.uint64(5) * np.uint64(0x9E3779B97F4A7C15)

@@ -1,0 +1,1 @@
+"""Books too large for one process."""

@@ -1,0 +1,84 @@
+"""Scenario files: named shifts, or a history of daily moves."""
+
+from typing import Any
+
+import numpy as np
+
+from qlaift._conventions import Vocabulary, tenor_name
+from qlaift._errors import InputError, listing, warn
+from qlaift._files import cells
+from qlaift._files.grids import grids
+from qlaift._files.header import Schema, has_header
+from qlaift._files.options import ReadOptions
+from qlaift._files.quotes import named
+from qlaift._files.table import Chunk, TableReader
+from qlaift._rates.dates import iso
+from qlaift._rates.model import MarketModel
+from qlaift._types import Floats
+
+MOST_ROWS = 200_000
+SHIFTS = Schema(
+    "scenarios", ("scenario", "type", "shift"), ("target", "long_shift", "short", "long"), ("shift", "long_shift")
+)
+_kind = Vocabulary("type", {"parallel": "", "twist": "", "quote": ""})
+
+
+def _years(tenor: str) -> float:
+    name = tenor_name(tenor)
+    return int(name[:-1]) / {"D": 365, "W": 365 / 7, "M": 12}[name[-1]]
+
+
+def _shift(table: Chunk, row: int, kind: str, target: str, model: MarketModel) -> Floats:
+    quotes = model.quotes
+    if kind == "quote":
+        chosen = np.array(quotes.ids) == named("quote", quotes.ids)(target)
+    elif target:
+        curves = [curve.name for curve in model.curves]
+        chosen = quotes.curves == curves.index(named("curve", curves)(target))
+    else:
+        chosen = np.array(quotes.kinds) != "basis"  # moving those too would move their curves twice
+    shift = table.cell(row, "shift", cells.rate)
+    long_shift = table.cell(row, "long_shift", cells.rate, None)
+    ends = [table.cell(row, n, lambda c, *_: _years(cells.text(c)), y) for n, y in (("short", 2.0), ("long", 30.0))]
+    if row in table.faults:
+        return np.zeros(len(chosen))
+    if (kind == "twist") != (long_shift is not None) or ends[0] >= ends[1]:
+        raise InputError("a twist, and no other type, needs long_shift; and short must come before long.")
+    years = (quotes.pillars - model.setting.asof) / 365
+    return np.where(chosen, np.interp(years, ends, [shift, long_shift]) if kind == "twist" else shift, 0.0)
+
+
+def _named_shifts(table: Chunk, model: MarketModel) -> dict[str, Floats]:
+    shifts: dict[str, Floats] = {}
+    rows = zip(table.words("scenario"), table.words("type", _kind), table.words("target", str, ""), strict=True)
+    for row, (name, kind, target) in enumerate(rows):
+        try:
+            if row not in table.faults:
+                shifts[name] = shifts.get(name, 0.0) + _shift(table, row, kind, target, model)
+        except InputError as error:
+            table.fault(row, str(error))
+    table.check()
+    return shifts
+
+
+def _history(table: Chunk, model: MarketModel) -> dict[str, Floats]:
+    ids = model.quotes.ids
+    days = [day and iso(day) for day in table.values("date", cells.date)]
+    table.refuse_repeats(days, {})
+    moves = [table.values(name, cells.rate) if name in table.cells else [0.0] * len(table) for name in ids]
+    table.check()
+    if unmoved := [name for name in ids if name not in table.cells]:
+        warn(f"{table.name} has no column for {listing(unmoved)}, so those quotes do not move.")
+    return dict(zip(days, np.array(moves).T, strict=True))
+
+
+def read_scenarios(data: Any, model: MarketModel, options: ReadOptions) -> dict[str, Floats]:
+    """Each scenario's shift of every quoted rate."""
+    ids = model.quotes.ids
+    history = Schema("daily moves", ("date",), ids, ids, ("date",), is_closed=True)
+    candidates = grids(data, SHIFTS.what, options)
+    is_history = not has_header(candidates, SHIFTS) and has_header(candidates, history)
+    table = TableReader(candidates, history if is_history else SHIFTS, options).whole(MOST_ROWS)
+    if not len(table):
+        raise InputError(f"{table.name} has no scenarios. Add rows below the header.")
+    return _history(table, model) if is_history else _named_shifts(table, model)

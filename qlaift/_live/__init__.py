@@ -1,0 +1,1 @@
+"""Risk that follows a feed of quotes."""

@@ -1,0 +1,116 @@
+"""Many legs of one convention at once, as coupon tables. No global state of QuantLib is read or changed."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import QuantLib as ql
+
+from qlaift._arrays import distinct
+from qlaift._conventions import Conventions
+from qlaift._quantlib import names
+from qlaift._quantlib.time import Calendar, date, each_date, serials
+from qlaift._rates.coupons import Kind, coupons
+from qlaift._types import Ints, Records
+from qlaift.ad._sparse import ranges
+
+
+def _schedule(start: int, end: int, tenor: str, calendar: Any, terms: Conventions, roll: int) -> Ints:
+    rule = ql.DateGeneration.Backward if terms.stub == "front" else ql.DateGeneration.Forward
+    return serials(
+        ql.Schedule(date(start), date(end), names.period(tenor), calendar, roll, roll, rule, terms.end_of_month).dates()
+    )
+
+
+def _shared_schedules(start: Ints, end: Ints, tenor: str, terms: Conventions) -> tuple[Ints, Ints]:
+    """Unadjusted backward schedules, as (leg, date).
+
+    Legs that mature on the same day of the month, whole periods apart, are slices of one QuantLib schedule.
+    """
+    days = (end - 25569).astype("M8[D]")  # 25569 is 1970-01-01
+    months = days.astype("M8[M]")
+    _, family = distinct((days - months).astype(int), months.astype(int) % int(tenor[:-1]))
+    earliest, latest = np.full(family.max() + 1, start.max()), np.zeros(family.max() + 1, np.int64)
+    np.minimum.at(earliest, family, start)
+    np.maximum.at(latest, family, end)
+    stride, null = 1 << 20, ql.NullCalendar()
+    keys = np.concatenate([
+        number * stride + _schedule(low, high, tenor, null, terms, ql.Unadjusted)
+        for number, (low, high) in enumerate(zip(earliest.tolist(), latest.tolist(), strict=True))
+    ])  # fmt: skip
+    first = np.searchsorted(keys, family * stride + start, "right") - 1
+    counts = np.searchsorted(keys, family * stride + end, "right") - first
+    legs = np.repeat(np.arange(len(start)), counts)
+    return legs, np.maximum(keys[ranges(first, counts)] % stride, start[legs])
+
+
+def periods(start: Ints, end: Ints, tenor: str, terms: Conventions, calendar: Calendar) -> tuple[Ints, Ints, Ints]:
+    """Each accrual period's leg, start and end."""
+    roll = names.roll(terms.roll)
+    if tenor.endswith("M") and terms.stub == "front" and not terms.end_of_month:
+        legs, dates = _shared_schedules(start, end, tenor, terms)
+        dates = calendar.adjust(dates, roll)
+    else:
+        examples, place = distinct(start, end)
+        schedules = [_schedule(int(start[k]), int(end[k]), tenor, calendar.calendar, terms, roll) for k in examples]
+        legs = np.repeat(np.arange(len(start)), [len(schedules[k]) for k in place])
+        dates = np.concatenate([schedules[k] for k in place])
+    is_period = (legs[1:] == legs[:-1]) & (dates[1:] > dates[:-1])
+    return legs[1:][is_period], dates[:-1][is_period], dates[1:][is_period]
+
+
+@dataclass(frozen=True)
+class LegBuilder:
+    """Builds unit legs. A coupon's owner is its leg's position in `start` and `end`."""
+
+    asof: int
+    calendars: names.Calendars
+
+    def _coupons(self, start: Ints, end: Ints, tenor: str, day_count: str, terms: Conventions) -> Records:
+        owner, start, end = periods(start, end, tenor, terms, self.calendars[terms.calendar])
+        roll = ql.Following if terms.roll == "Unadjusted" else names.roll(terms.roll)
+        pay = self.calendars[terms.payment_calendar].advance(end, terms.payment_lag, roll)
+        owner, start, end, pay = (column[pay > self.asof] for column in (owner, start, end, pay))
+        fraction, begun = names.day_count(day_count), start < self.asof
+        table = coupons(len(pay), owner=owner, start=start, end=end, pay=pay, accrual=fraction(start, end))
+        table["elapsed"][begun] = fraction(start[begun], np.minimum(end[begun], self.asof))
+        return table
+
+    def fixed(self, start: Ints, end: Ints, terms: Conventions) -> Records:
+        table = self._coupons(start, end, terms.fixed_frequency, terms.fixed_day_count, terms)
+        table["kind"] = Kind.FIXED
+        return table
+
+    def floating(self, start: Ints, end: Ints, terms: Conventions, curve: int) -> Records:
+        table = self._coupons(start, end, terms.float_frequency, terms.day_count, terms)
+        table["curve"] = curve
+        if terms.is_overnight:
+            table["kind"] = Kind.COMPOUNDED if terms.averaging == "compounded" else Kind.AVERAGED
+            table["first"], table["last"], table["shifted"] = table["start"], table["end"], terms.observation_shift
+            table["lookback"], table["lockout"] = terms.lookback, terms.lockout
+            return table
+        calendar, lag = self.calendars[terms.fixing_calendar], terms.fixing_days
+        table["kind"], table["fixing"] = Kind.IBOR, calendar.advance(table["start"], -lag, ql.Preceding)
+        table["first"] = first = calendar.advance(table["fixing"], lag)
+        if terms.indexed_coupons:
+            table["last"] = self.index_advance(first, terms.tenor, terms)
+        else:
+            table["last"] = np.maximum(calendar.advance(calendar.advance(table["end"], -lag), lag), first + 1)
+        table["span"] = names.day_count(terms.day_count)(first, table["last"])
+        return table
+
+    def index_advance(self, dates: Any, tenor: str, terms: Conventions) -> Ints:
+        """By the index's own calendar, roll and end-of-month rule."""
+        calendar, step = self.calendars[terms.fixing_calendar].calendar, names.period(tenor)
+        roll = names.roll(terms.index_roll)
+        return each_date(lambda day: calendar.advance(day, step, roll, terms.index_end_of_month), dates)
+
+    def fras(self, start: Ints, end: Ints, terms: Conventions, curve: int) -> Records:
+        calendar = self.calendars[terms.fixing_calendar]
+        start, end = (calendar.adjust(dates, names.roll(terms.index_roll)) for dates in (start, end))
+        table = coupons(
+            len(start), kind=Kind.FRA, owner=np.arange(len(start)), curve=curve, pay=start, start=start, end=end,
+            first=start, last=end, fixing=calendar.advance(start, -terms.fixing_days),
+            accrual=names.day_count(terms.day_count)(start, end),
+        )  # fmt: skip
+        return np.compress(start > self.asof, table)

@@ -1,0 +1,78 @@
+"""The days of one overnight period: which are fixed, and how the rest is forecast."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qlaift._errors import InputError
+from qlaift._rates.coupons import Kind
+from qlaift._rates.dates import iso
+from qlaift._rates.model import Index, Setting
+from qlaift._types import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Period:
+    kind: int
+    first: int
+    last: int
+    until: int  # accrue to here: the period's end, or the valuation date for accrued interest
+    lookback: int
+    lockout: int
+    shifted: bool
+
+
+@dataclass(frozen=True)
+class Days:
+    """Each forecast step earns ratio · (P(start) / P(end) − 1)."""
+
+    known: float  # the fixed days' growth factor, or their sum if averaged
+    length: float  # the year fraction that turns interest into a rate
+    starts: Ints
+    ends: Ints
+    ratios: Floats
+    missing: Ints
+
+
+def observe(period: Period, index: Index, setting: Setting) -> Days:
+    days = index.calendar.business_days([period.first, period.last], period.lookback + 2)
+    low, high = np.searchsorted(days, period.first, "right") - 1, np.searchsorted(days, period.last)
+    positions = np.arange(low, high + 1) - period.lookback
+    if period.lockout >= high - low:
+        raise InputError(
+            f"a lockout of {period.lockout} days covers the whole period from {iso(period.first)} to "
+            f"{iso(period.last)}. Shorten the lockout."
+        )
+    values, interest = days[positions], np.clip(days[low : high + 1], period.first, min(period.last, period.until))
+    count = int(np.searchsorted(interest[:-1], period.until))
+    observed = np.minimum(positions[:count], positions[-2 - period.lockout])
+    fixing_dates = days[observed]
+    shifted = period.shifted and period.lookback > 0
+    edges = (values if shifted else interest)[: count + 1]
+    accruals, length = index.day_count(edges[:-1], edges[1:]), float(index.day_count(edges[0], edges[-1]))
+
+    rates = index.fixings(fixing_dates)
+    is_past = fixing_dates < setting.asof + (setting.needs_todays_fixing and period.kind == Kind.COMPOUNDED)
+    is_known = is_past | ((fixing_dates == setting.asof) & ~np.isnan(rates))
+    if period.kind == Kind.COMPOUNDED_FUTURE and setting.asof <= period.first:
+        is_known[:] = False  # QuantLib reads no fixing until a future has begun
+    known = int(is_known.sum())
+    earned = rates[:known] * accruals[:known]
+    growth = earned.sum() if period.kind in (Kind.AVERAGED, Kind.AVERAGED_BY_LOG) else np.prod(1.0 + earned)
+
+    starts, ends = fixing_dates[known:], days[observed[known:] + 1]
+    ratios = accruals[known:] / index.day_count(starts, ends)
+    if known < count and period.kind == Kind.COMPOUNDED_FUTURE:
+        starts, ends, ratios = interest[known : known + 1], interest[-1:], np.ones(1)
+    elif known < count and period.kind == Kind.AVERAGED_BY_LOG:
+        starts, ends, ratios = values[known : known + 1], values[count : count + 1], np.ones(1)
+    elif known < count and period.kind == Kind.COMPOUNDED:
+        starts, ends, ratios = _telescoped(starts, ends, ratios)
+    return Days(float(growth), length, starts, ends, ratios, np.unique(fixing_dates[:known][np.isnan(earned)]))
+
+
+def _telescoped(starts: Ints, ends: Ints, ratios: Floats) -> tuple[Ints, Ints, Floats]:
+    """Neighbouring days that each earn their whole forward multiply to one ratio of discount factors."""
+    joins = (ratios[1:] == 1.0) & (ratios[:-1] == 1.0) & (starts[1:] == ends[:-1])
+    opens, closes = np.append(True, ~joins), np.append(~joins, True)
+    return starts[opens], ends[closes], ratios[opens]

@@ -1,0 +1,1 @@
+"""Markets, books and the measures taken on them."""

@@ -1,0 +1,78 @@
+"""Where the P&L between two markets came from."""
+
+import numpy as np
+
+from qlaift._errors import InputError, listing, warn
+from qlaift._rates.dates import iso
+from qlaift._rates.flows import complete, resolve
+from qlaift._rates.model import BASIS_POINT, MarketModel
+from qlaift._risk.details import coupon_values
+from qlaift._risk.gamma import gamma
+from qlaift._risk.market import Market
+from qlaift._risk.position import Position
+from qlaift._risk.trades import Trades
+from qlaift._table import Table
+from qlaift._types import Records
+
+
+class Explanation(Table):
+    """Columns: part and pnl. The parts before "total" add up to it. `by_quote` splits delta and gamma."""
+
+    by_quote: Table
+
+
+def _on_curves_of(later: MarketModel, earlier: MarketModel, table: Records) -> Records:
+    """The same coupons, with the curves numbered as in the later market."""
+    numbers = {(curve.name, curve.index.name): k for k, curve in enumerate(later.curves)}
+    if absent := [curve.name for curve in earlier.curves if (curve.name, curve.index.name) not in numbers]:
+        raise InputError(f"the later market lacks the curves {listing(absent)}, or has other indexes on them.")
+    renumbered = np.array([numbers[curve.name, curve.index.name] for curve in earlier.curves] + [-1])
+    if any(later.curves[renumbered[k]].discount != renumbered[c.discount] for k, c in enumerate(earlier.curves)):
+        raise InputError("the two markets discount differently. Give both the same discount curves.")
+    table = table.copy()
+    table["curve"], table["discount"] = renumbered[table["curve"]], renumbered[table["discount"]]
+    return table
+
+
+def explain(before: Position, later: Market) -> Explanation:
+    old, new, trades = before.model, later._model, before.trades
+    if new.setting.asof < old.setting.asof:
+        raise InputError(f"the later market is of {iso(new.setting.asof)}, before {iso(old.setting.asof)}. Swap them.")
+    table = _on_curves_of(new, old, trades.coupons)
+    is_paid = (table["pay"] <= new.setting.asof) & (new.setting.asof > old.setting.asof)
+    after = Position(later, Trades(trades.ids, trades.groups, trades.origins, np.compress(~is_paid, table)))
+    paid, currency = np.compress(is_paid, table), before.valuation.currency
+    complete(resolve(paid, new.setting), new.setting, trades.ids, later._source.fixings_remedy)
+
+    # Quotes are matched by id. One that is new or gone has no move to explain.
+    position = {name: k for k, name in enumerate(new.quotes.ids)}
+    mine = np.array([k for k, name in enumerate(old.quotes.ids) if name in position], int)
+    theirs = np.array([position[old.quotes.ids[k]] for k in mine], int)
+    if unmatched := sorted(set(old.quotes.ids) ^ set(position)):
+        warn(f"{listing(unmatched)} are in only one market, so their effect falls under time.")
+    moves, unmoved = np.zeros(len(old.quotes.ids)), later._rates.copy()
+    moves[mine] = (later._rates[theirs] - before.market._rates[mine]) / BASIS_POINT
+    unmoved[theirs] = before.market._rates[mine]
+
+    start, delta = before.value_and_delta()
+    by_delta, by_gamma = delta * moves, moves * (gamma(before) @ moves) / 2
+    old_fx = np.zeros(len(new.curves))
+    old_fx[table["discount"]] = before.valuation.fx_rates[trades.coupons["discount"]]
+    new_fx, kept = new.rates_into(currency, np.unique(table["discount"])), after.trades.coupons
+    cash, values = coupon_values(after, paid, discounted=False), coupon_values(after, kept)
+    rolled = coupon_values(after, kept, rates=unmoved) @ old_fx[kept["discount"]]
+    amounts, curves = np.append(cash, values), np.append(paid["discount"], kept["discount"])
+    parts = {
+        "delta": by_delta.sum(),
+        "gamma": by_gamma.sum(),
+        "time": rolled - start,
+        "cash flows": cash @ old_fx[paid["discount"]],
+        "fx": amounts @ (new_fx - old_fx)[curves],
+    }
+    total = amounts @ new_fx[curves] - start
+    parts |= {"unexplained": total - sum(parts.values()), "total": total}
+    title = f"P&L in {currency} from {iso(old.setting.asof)} to {iso(new.setting.asof)}, cash flows included"
+    result = Explanation(title, {"part": list(parts), "pnl": np.array(list(parts.values()))})
+    columns = {"id": old.quotes.ids, "move": moves, "delta": by_delta, "gamma": by_gamma}
+    result.by_quote = Table("By quote: the move in bp and its P&L; cross-gamma is shared equally", columns, {"move": "+.3f"})
+    return result

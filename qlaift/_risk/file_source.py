@@ -1,0 +1,78 @@
+"""A market and its trades from files."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from qlaift._errors import InputError
+from qlaift._files.grids import is_table
+from qlaift._files.options import ReadOptions
+from qlaift._files.quotes import INSTRUMENTS, read_quotes
+from qlaift._files.table import Chunk, TableReader
+from qlaift._files.trades import MOST_TRADES_IN_MEMORY, TRADES, parse_trades
+from qlaift._quantlib.file_market import FileMarket
+from qlaift._quantlib.trades import trade_coupons
+from qlaift._rates.calibration import Calibration
+from qlaift._rates.flows import complete, resolve
+from qlaift._rates.model import MarketModel, Quotes
+from qlaift._risk.trades import Trades
+from qlaift._specs import MarketSpec
+from qlaift._types import Floats
+
+
+class FileSource:
+    def __init__(self, spec: MarketSpec, options: ReadOptions) -> None:
+        self.spec, self.market = spec, FileMarket(spec)
+        self.options = replace(options, allow_large_rates=spec.allow_large_rates)
+        self.fixings_remedy = self.market.fixings_remedy
+
+    def read(self) -> MarketModel:
+        return self.market.model
+
+    def confirm(self, calibration: Calibration, state: Floats) -> None:
+        """Files hold no curves to compare with."""
+
+    def is_stale(self) -> bool:
+        return False
+
+    def values(self) -> None:
+        return None
+
+    def parse(self, table: Chunk) -> Trades:
+        """One trade for each row. A faulty row has no coupons, and its faults are in `table`."""
+        specs = parse_trades(table, self.spec)
+        coupons, faults = trade_coupons(specs, self.spec, self.market.builder)
+        for row, reason in faults.items():
+            table.fault(row, reason)
+        return Trades(tuple(specs.ids), tuple(specs.books), tuple((specs, row) for row in range(len(table))), coupons)
+
+    def trades(self, data: Any, discount: str | None, first_number: int) -> Trades:
+        if isinstance(data, list | tuple) and not data:
+            return Trades.none()
+        if discount or not is_table(data):
+            raise InputError(
+                "a market from files takes its trades as a path, a DataFrame or a list of dictionaries, and its "
+                "discount curves from the file. For QuantLib instruments build a qlaift.Market from Curve objects."
+            )
+        table = TableReader(data, TRADES, self.options).whole(MOST_TRADES_IN_MEMORY, "Use qlaift batch.")
+        table.refuse_repeats([table.label(row) for row in range(len(table))], {})
+        trades = self.parse(table)
+        if table.faults:
+            table.check(*self._missing_fixings(trades))
+        return trades
+
+    def _missing_fixings(self, trades: Trades) -> list[str]:
+        setting = self.market.setting
+        begun = np.compress(trades.coupons["start"] < setting.asof + 60, trades.coupons)
+        try:
+            complete(resolve(begun, setting), setting, trades.ids, self.fixings_remedy)
+        except InputError as error:
+            return [str(error)]
+        return []
+
+    def reread(self, trades: Trades) -> Trades:
+        return trades
+
+    def instruments(self, data: Any) -> Quotes:
+        return self.market.quotes(read_quotes(data, self.spec.curves, self.spec.indexes, self.options, INSTRUMENTS))

@@ -1,0 +1,151 @@
+"""NPV and ladders."""
+
+import datetime
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qlaift._errors import InputError
+from qlaift._rates.calibration import Calibration
+from qlaift._rates.dates import as_date
+from qlaift._rates.model import BASIS_POINT
+from qlaift._risk.trades import Trades
+from qlaift._table import MOST_ROWS_SHOWN, Table, aligned, inert, shown, wide
+from qlaift._types import Floats
+
+
+class Breakdown(NamedTuple):
+    by: str  # trade or group
+    ids: tuple[str, ...]
+    npv: Floats
+    delta: Floats
+
+
+class Basis(NamedTuple):
+    """What a result was computed from. None of it changes afterwards."""
+
+    calibration: Calibration
+    quotes: Floats
+    state: Floats
+    trades: Trades
+    currency: str
+    adjoint: str
+
+
+class Risk:
+    """The NPV, and its change for +1 bp in the rate that each quote stands for."""
+
+    def __init__(self, npv: float, delta: Floats, basis: Basis, breakdown: Breakdown | None = None) -> None:
+        self.npv, self.delta, self._basis, self._breakdown = npv, delta, basis, breakdown
+
+    @property
+    def asof(self) -> datetime.date:
+        return as_date(self._basis.calibration.model.setting.asof)
+
+    @property
+    def currency(self) -> str:
+        return self._basis.currency
+
+    @property
+    def quote_ids(self) -> tuple[str, ...]:
+        return self._basis.calibration.model.quotes.ids
+
+    def _by(self, by: str) -> Breakdown:
+        if self._breakdown is None or self._breakdown.by != by:
+            raise InputError(f"this result has no figures by {by}. Ask for risk(by={by!r}).")
+        return self._breakdown
+
+    @property
+    def trade_ids(self) -> tuple[str, ...]:
+        return self._by("trade").ids
+
+    @property
+    def trade_npv(self) -> Floats:
+        return self._by("trade").npv
+
+    @property
+    def trade_delta(self) -> Floats:
+        """Trades × quotes."""
+        return self._by("trade").delta
+
+    @property
+    def group_ids(self) -> tuple[str, ...]:
+        """The values of the trade file's book column."""
+        return self._by("group").ids
+
+    @property
+    def group_npv(self) -> Floats:
+        return self._by("group").npv
+
+    @property
+    def group_delta(self) -> Floats:
+        return self._by("group").delta
+
+    @cached_property
+    def _ladder(self) -> Table:
+        model = self._basis.calibration.model
+        fitted = model.quotes.to_values(self._basis.calibration.fitted_rates(self._basis.state))
+        curves = [model.curves[k].name for k in model.quotes.curves]
+        columns = {"id": self.quote_ids, "curve": curves, "quote": self._basis.quotes.copy(), "fitted": fitted}
+        return Table("\n".join(self._heading(fitted)), columns | {"delta": self.delta}, {"quote": ".6f", "fitted": ".6f"})
+
+    def _misses(self, fitted: Floats) -> Floats:
+        quotes = self._basis.calibration.model.quotes
+        return (quotes.to_rates(fitted) - quotes.to_rates(self._basis.quotes)) / BASIS_POINT
+
+    def _worst_miss(self, fitted: Floats) -> str:
+        misses = np.nan_to_num(self._misses(fitted))
+        worst = int(np.argmax(abs(misses)))
+        if self._basis.calibration.is_exact_fit and abs(misses[worst]) < 1e-6:
+            return f"Exact fit; worst miss {abs(misses[worst]):.0e} bp"
+        return f"Best fit, {self._basis.adjoint} adjoint; worst miss {misses[worst]:+.3f} bp at {self.quote_ids[worst]}"
+
+    def _heading(self, fitted: Floats) -> list[str]:
+        count, matured = len(self._basis.trades.ids), self._basis.trades.matured()
+        trades = f"{count:,} trade{'s' * (count != 1)}" + (f" ({matured:,} matured, worth zero)" if matured else "")
+        return [
+            f"NPV {shown(self.npv)} {self.currency} on {self.asof}, {trades}",
+            self._worst_miss(fitted),
+            f"Delta: {self.currency} gained if the quoted rate rises 1 bp (a future's price falls 0.01)",
+        ]
+
+    def _table(self) -> Table:
+        """The ladder, or one row for each trade or group with one column for each quote."""
+        if not (parts := self._breakdown):
+            return self._ladder
+        return Table(self._ladder._title, wide("id", parts.ids, {"npv": parts.npv}, self.quote_ids, parts.delta))
+
+    def _summary(self, parts: Breakdown) -> Table:
+        curves = self._ladder["curve"]
+        names = list(dict.fromkeys(curves))
+        subtotals = parts.delta @ np.array([curves == name for name in names], float).T
+        first = {"npv": parts.npv, "delta": parts.delta.sum(axis=1)}
+        return Table(f"By {parts.by}, with delta by curve", wide("id", parts.ids, first, names, subtotals))
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame: the ladder, or by trade or group the NPV and one column for each quote."""
+        return self._table().to_frame()
+
+    def _text(self, limit: int | None = None) -> str:
+        ladder = self._ladder
+        misses, is_future = self._misses(ladder["fitted"]), self._basis.calibration.model.quotes.is_future
+        rows = [["quote", "level", "miss (bp)", "delta"]]
+        for curve in dict.fromkeys(ladder["curve"]):
+            members = np.flatnonzero(ladder["curve"] == curve)
+            rows.append([inert(curve), "", "", ""])
+            rows += [
+                ["  " + inert(self.quote_ids[k]), shown(ladder["quote"][k], ".4f" if is_future[k] else ".4%"),
+                 shown(misses[k], "+.3f") or "expired", shown(self.delta[k])]
+                for k in members
+            ]  # fmt: skip
+            rows += [[f"  {inert(curve)} subtotal", "", "", shown(self.delta[members].sum())], [""] * 4]
+        rows.append(["Total", "", "", shown(self.delta.sum())])
+        lines = [*map(inert, self._heading(ladder["fitted"])), "", *aligned(rows, [True, False, False, False])]
+        return "\n".join(lines + (["", self._summary(self._breakdown)._text(limit)] if self._breakdown else []))
+
+    def __repr__(self) -> str:
+        return self._text(MOST_ROWS_SHOWN)
+
+    def _repr_html_(self) -> str:
+        return (self._ladder._repr_html_()) + (self._summary(self._breakdown)._repr_html_() if self._breakdown else "")

@@ -1,0 +1,1 @@
+"""Bump and recalibrate, against a reference that uses no adjoint."""
