@@ -28,7 +28,7 @@ def as_cell(value: Any) -> Cell:
         return value.strip().strip("\ufeff\u200b")
     if value is None or isinstance(value, bool):
         return "" if value is None else str(value)
-    if isinstance(value, datetime.date):
+    if isinstance(value, datetime.date | Percent):
         return value.date() if isinstance(value, datetime.datetime) else value
     return float(value) if isinstance(value, float) else str(value)
 

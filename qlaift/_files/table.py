@@ -77,11 +77,14 @@ class Chunk:
     def words(self, name: str, parse: Callable[[str], T] = str, default: T = REQUIRED) -> list[Any]:  # type: ignore[assignment]
         return self.values(name, lambda cell, *_: parse(cells.text(cell)), default)
 
+    def repeat(self, row: int, first_place: str) -> None:
+        self.fault(row, f"the id is repeated from {first_place}. Give each row its own.")
+
     def refuse_repeats(self, ids: Sequence[str | None], seen: dict[str, str]) -> None:
         """`seen` says where each id stood first, and grows."""
         for row, name in enumerate(ids):
             if name in seen:
-                self.fault(row, f"the id is repeated from {seen[name]}. Give each row its own.")
+                self.repeat(row, seen[name])
             elif name:
                 seen[name] = self.place(row)
 

@@ -61,7 +61,7 @@ def swap_dates(quote: QuoteSpec, terms: Conventions, builder: LegBuilder) -> tup
 
 def _simple_rate(quote: QuoteSpec, terms: Conventions, curve: int, builder: LegBuilder) -> Built:
     calendar, kind = builder.calendars[terms.fixing_calendar], Kind.IBOR
-    today = calendar.adjust([builder.asof], ql.Following)
+    today = [builder.asof]
     if quote.kind == "deposit":
         tenor, lag = deposit_terms(quote, terms)
         start = int(calendar.advance(today, lag)[0])

@@ -19,6 +19,13 @@ def serials(dates: Any) -> Ints:
     return np.fromiter(map(ql.Date.serialNumber, dates), np.int64)
 
 
+def plain_date(value: Any) -> Any:
+    """A QuantLib date or period as a market file would give it; anything else as it is."""
+    if isinstance(value, ql.Date):
+        return value.to_date()
+    return str(value) if isinstance(value, ql.Period) else value
+
+
 def each_date(function: Callable[[Any], Any], dates: Any) -> Ints:
     """A QuantLib function from date to date, over an array."""
     unique, place = np.unique(dates, return_inverse=True)

@@ -44,7 +44,7 @@ class Calibration:
         fitted = np.flatnonzero(quotes.is_fitted)
         # In pillar order the Jacobian is nearly triangular, which the factorisation exploits.
         self.order = fitted[np.lexsort((quotes.pillars[fitted], quotes.curves[fitted]))]
-        self._implied = ImpliedRates(quotes, self._flows, self.curves, self.order)
+        self.implied = ImpliedRates(quotes, self._flows, self.curves, self.order)
         self._smoothed = [k for k, curve in enumerate(model.curves) if curve.smoothing and len(curve.pillars) > 1]
         self.is_exact_fit = not self._smoothed and len(fitted) == len(self.curves.node_times)
         self.has_kinks = any(scheme.has_kinks for scheme in self.curves.schemes)
@@ -55,7 +55,7 @@ class Calibration:
         (self.node,) = (node for node in self.tape.nodes if isinstance(node, _tape.Solve))
 
     def residuals(self, nodes: Any, rates: Any) -> Any:
-        misses = self._implied(self.curves.state(nodes)) - rates[self.order]
+        misses = self.implied(self.curves.state(nodes)) - rates[self.order]
         weights = self.model.quotes.weights[self.order]
         parts = [misses if (weights == 1).all() else misses * weights]
         parts += [self.model.curves[k].smoothing * np.diff(self.curves.forwards(k, nodes)) for k in self._smoothed]

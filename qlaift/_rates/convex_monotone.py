@@ -72,5 +72,5 @@ def log_discounts(nodes: int, coefficients: Any, interval: Ints, length: Floats,
         fallen = np.maximum(1 - x / np.maximum(left_width, 1e-30), 0.0)
         risen = np.maximum(1 - (1 - x) / np.maximum(right_width, 1e-30), 0.0)
         integral = integral + (left * left_width * (1 - fallen**2 * fallen) + right * right_width * risen**2 * risen) / 3
-    last_forward = sum(table[row, -1] for row in (0, 1, 2, 4, 8))
-    return coefficients[interval] - length * integral - last_forward * beyond
+    # Beyond the last node QuantLib holds that interval's mean forward.
+    return coefficients[interval] - length * integral + (coefficients[nodes - 1] - coefficients[nodes - 2]) * (beyond / length)

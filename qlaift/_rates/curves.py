@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qlaift._rates.flows import DATE_BITS
+from qlaift._rates.flows import split_points
 from qlaift._rates.interpolation import INTERPOLATIONS
 from qlaift._rates.model import CurveModel
 from qlaift._types import Floats, Ints
@@ -54,9 +54,10 @@ class CurveSet:
         """
         entries: list[tuple[Ints, Ints, Floats]] = []
         curved, width = [], self.state_size
+        numbers, all_dates = split_points(points)
         for curve, (model, scheme, part) in enumerate(zip(self.curves, self.schemes, self.state_slices, strict=True)):
-            rows = np.flatnonzero(points >> DATE_BITS == curve + 1)
-            dates = points[rows] & (1 << DATE_BITS) - 1
+            rows = np.flatnonzero(numbers == curve)
+            dates = all_dates[rows]
             matrix = scheme.basis(model.node_times, model.times(dates), part.stop - part.start)
             if matrix is not None:
                 entries.append((rows[matrix.rows], matrix.columns + part.start, matrix.weights))

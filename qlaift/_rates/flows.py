@@ -8,7 +8,7 @@ import numpy as np
 
 from qlaift._arrays import distinct
 from qlaift._errors import InputError, listing
-from qlaift._rates.coupons import NO_CURVE, Kind
+from qlaift._rates.coupons import AVERAGES, NO_CURVE, Kind
 from qlaift._rates.dates import iso
 from qlaift._rates.model import Setting
 from qlaift._rates.overnight import Period, observe
@@ -19,7 +19,11 @@ DATE_BITS = 17
 
 
 def points(curves: Any, dates: Any) -> Ints:
-    return np.where(curves == NO_CURVE, 0, (np.asarray(curves, np.int64) + 1 << DATE_BITS) + dates)
+    return np.where(curves == NO_CURVE, 0, ((np.asarray(curves, np.int64) + 1) << DATE_BITS) + dates)
+
+
+def split_points(packed: Ints) -> tuple[Ints, Ints]:
+    return (packed >> DATE_BITS) - 1, packed & ((1 << DATE_BITS) - 1)
 
 
 class Terms(NamedTuple):
@@ -38,12 +42,13 @@ class Terms(NamedTuple):
 
 
 class Steps(NamedTuple):
-    """Each adds s = ratio · (exp(L(start) − L(end)) − 1) to its window, or ln(1 + s) if compounded."""
+    """Each adds s = ratio · (exp(stretch · (L(start) − L(end))) − 1) to its window, or ln(1 + s) if compounded."""
 
     window: Ints
     start: Ints
     end: Ints
     ratio: Floats
+    stretch: Floats
     is_compounded: Bools
 
 
@@ -88,7 +93,7 @@ class _Resolver:
         self.scale = table["nominal"] * table["elapsed" if to_date else "accrual"]
         self.fixed = self.scale * table["rate"]  # every coupon's amount that needs no forecast
         self.terms = _Columns(np.int64, np.float64, np.int64, np.int64, np.int64, np.int64, np.bool_)
-        self.steps = _Columns(np.int64, np.int64, np.int64, np.float64, np.bool_)
+        self.steps = _Columns(np.int64, np.int64, np.int64, np.float64, np.float64, np.bool_)
         self.gaps = _Columns(np.int64, np.int64, np.int64)
         self.windows = 0
 
@@ -160,7 +165,7 @@ class _Resolver:
         if len(days.missing):
             owners = self.table["owner"][rows]
             self.gaps.add(np.repeat(owners, len(days.missing)), curve, np.tile(days.missing, len(rows)))
-        is_average = period.kind in (Kind.AVERAGED, Kind.AVERAGED_BY_LOG)
+        is_average = period.kind in AVERAGES
         if is_average:
             # QuantLib divides the sum by the coupon's own accrual, which then cancels.
             weights = geared / self.table["elapsed" if self.to_date else "accrual"][rows]
@@ -172,7 +177,7 @@ class _Resolver:
             self.add_growth(curve, rows, weights, days.starts, days.ends)
         elif len(days.ratios):
             start, end = points(curve, days.starts), points(curve, days.ends)
-            self.steps.add(self.windows, start, end, days.ratios, period.kind != Kind.AVERAGED)
+            self.steps.add(self.windows, start, end, days.ratios, days.stretches, period.kind in (Kind.COMPOUNDED, Kind.AVERAGED_BY_LOG))
             self.terms.add(rows, weights, self.pay[rows], 0, 0, self.windows, is_average)
             self.fixed[rows] -= 0.0 if is_average else weights
             self.windows += 1

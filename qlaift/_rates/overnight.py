@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qlaift._errors import InputError
-from qlaift._rates.coupons import Kind
+from qlaift._rates.coupons import AVERAGES, Kind
 from qlaift._rates.dates import iso
 from qlaift._rates.model import Index, Setting
 from qlaift._types import Floats, Ints
@@ -24,13 +24,14 @@ class Period:
 
 @dataclass(frozen=True)
 class Days:
-    """Each forecast step earns ratio · (P(start) / P(end) − 1)."""
+    """Each forecast step earns ratio · ((P(start) / P(end)) ** stretch − 1)."""
 
     known: float  # the fixed days' growth factor, or their sum if averaged
     length: float  # the year fraction that turns interest into a rate
     starts: Ints
     ends: Ints
     ratios: Floats
+    stretches: Floats
     missing: Ints
 
 
@@ -58,7 +59,7 @@ def observe(period: Period, index: Index, setting: Setting) -> Days:
         is_known[:] = False  # QuantLib reads no fixing until a future has begun
     known = int(is_known.sum())
     earned = rates[:known] * accruals[:known]
-    growth = earned.sum() if period.kind in (Kind.AVERAGED, Kind.AVERAGED_BY_LOG) else np.prod(1.0 + earned)
+    growth = earned.sum() if period.kind in AVERAGES else np.prod(1.0 + earned)
 
     starts, ends = fixing_dates[known:], days[observed[known:] + 1]
     ratios = accruals[known:] / index.day_count(starts, ends)
@@ -68,7 +69,9 @@ def observe(period: Period, index: Index, setting: Setting) -> Days:
         starts, ends, ratios = values[known : known + 1], values[count : count + 1], np.ones(1)
     elif known < count and period.kind == Kind.COMPOUNDED:
         starts, ends, ratios = _telescoped(starts, ends, ratios)
-    return Days(float(growth), length, starts, ends, ratios, np.unique(fixing_dates[:known][np.isnan(earned)]))
+    reached = np.minimum(ends, period.last) if period.kind == Kind.AVERAGED_TO_PILLAR else ends
+    stretches = (ends - starts) / (reached - starts)
+    return Days(float(growth), length, starts, reached, ratios, stretches, np.unique(fixing_dates[:known][np.isnan(earned)]))
 
 
 def _telescoped(starts: Ints, ends: Ints, ratios: Floats) -> tuple[Ints, Ints, Floats]:

@@ -1,15 +1,22 @@
 """Present values as a function of the curves' state: a sparse product, an exponential and another product."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from qlaift._arrays import distinct
-from qlaift._rates.curves import CurveSet
 from qlaift._rates.flows import Flows
 from qlaift._rates.slopes import product
 from qlaift._types import Ints
 from qlaift.ad._sparse import Sparse
+
+
+class Curves(Protocol):
+    """What pricing needs of a CurveSet."""
+
+    def basis(self, points: Ints) -> tuple[Sparse, list[tuple[int, Ints]]]: ...
+
+    def log_discounts(self, curve: int, state: Any, dates: Ints) -> Any: ...
 
 
 def _numbered(*columns: Ints) -> tuple[Ints, list[Ints]]:
@@ -21,17 +28,17 @@ def _numbered(*columns: Ints) -> tuple[Ints, list[Ints]]:
     return np.flatnonzero(is_used), [position[column] for column in columns]
 
 
-def _signed_sum(width: int, *parts: tuple[Ints, float]) -> Sparse:
-    """Row i adds each part's sign at that part's i-th position; a position of −1 adds nothing."""
+def _signed_sum(width: int, *parts: tuple[Ints, Any]) -> Sparse:
+    """Row i adds each part's factor at that part's i-th position; a position of −1 adds nothing."""
     columns, count = np.array([positions for positions, _ in parts]), len(parts[0][0])
-    signs = np.array([[sign] for _, sign in parts]) * (columns >= 0)
+    signs = np.array([np.broadcast_to(sign, count) for _, sign in parts]) * (columns >= 0)
     return Sparse.of(np.arange(count), np.maximum(columns, 0), signs, (count, width))
 
 
 class Pricer:
     """Finds the distinct terms of some flows once; equal terms of different coupons are computed once."""
 
-    def __init__(self, flows: Flows, curves: CurveSet) -> None:
+    def __init__(self, flows: Flows, curves: Curves) -> None:
         terms, steps = flows.terms, flows.steps
         self._curves, self._coupon, self._weight = curves, terms.coupon, terms.weight
         points, (pay, start, end, step_start, step_end) = _numbered(
@@ -39,8 +46,10 @@ class Pricer:
         )
         basis, self._curved = curves.basis(points)
 
-        examples, place = distinct(step_start, step_end, steps.ratio, steps.is_compounded)
-        self._step_growth = _signed_sum(len(points), (step_start[examples], 1), (step_end[examples], -1)).times(basis)
+        examples, place = distinct(step_start, step_end, steps.ratio, steps.stretch, steps.is_compounded)
+        stretch = steps.stretch[examples]
+        growth = _signed_sum(len(points), (step_start[examples], stretch), (step_end[examples], -stretch))
+        self._step_growth = growth.times(basis)
         self._step_ratio, self._step_is_compounded = steps.ratio[examples], steps.is_compounded[examples]
         self._windows = Sparse.of(steps.window, place, 1.0, (flows.windows, len(examples)))
 

@@ -12,6 +12,7 @@ from qlaift._files.quotes import INSTRUMENTS, read_quotes
 from qlaift._files.table import Chunk, TableReader
 from qlaift._files.trades import MOST_TRADES_IN_MEMORY, TRADES, parse_trades
 from qlaift._quantlib.file_market import FileMarket
+from qlaift._quantlib.isolation import isolated
 from qlaift._quantlib.trades import trade_coupons
 from qlaift._rates.calibration import Calibration
 from qlaift._rates.flows import complete, resolve
@@ -22,6 +23,8 @@ from qlaift._types import Floats
 
 
 class FileSource:
+    isolated = staticmethod(isolated)
+
     def __init__(self, spec: MarketSpec, options: ReadOptions) -> None:
         self.spec, self.market = spec, FileMarket(spec)
         self.options = replace(options, allow_large_rates=spec.allow_large_rates)

@@ -17,6 +17,7 @@ from qlaift._rates.calibration import Calibration
 from qlaift._rates.dates import as_date, iso
 from qlaift._rates.model import BASIS_POINT, MarketModel
 from qlaift._risk.curve import Curve
+from qlaift._risk.object_source import ObjectSource
 from qlaift._risk.source import Source
 from qlaift._table import Matrix, Table
 from qlaift._types import Floats
@@ -36,8 +37,6 @@ class Market:
         fx: Mapping[str, float] | None = None,
         allow_large_rates: bool = False,
     ) -> None:
-        from qlaift._risk.object_source import ObjectSource
-
         self._start(ObjectSource(curves, currency, fx or {}, allow_large_rates))
 
     @classmethod

@@ -52,15 +52,17 @@ class Position:
         return Breakdown(by, ids, *ladders(tape, self.market._state(), self.calibration.jacobian(exact)))
 
     def warn_of_kinks(self, exact: bool = True) -> None:
-        """Compares the ladders just to either side of the quotes."""
+        """Compares the ladders all around the quotes. Some kinks are symmetric, so two sides are not enough."""
         if not self.calibration.has_kinks:
             return
-        nudge = KINK_STEP * np.random.default_rng(0).uniform(-1, 1, len(self.model.quotes.ids))
-        up, down = (self.value_and_delta(exact, self.market._rates + side)[1] for side in (nudge, -nudge))
-        jumps = np.flatnonzero(abs(up - down) > KINK_JUMP * abs(up).max() + 1e-6)
-        if len(jumps):
-            sides = [f"{self.model.quotes.ids[k]} {down[k]:,.2f} or {up[k]:,.2f}" for k in jumps[np.argsort(-abs(up - down)[jumps])]]
+        ids = self.model.quotes.ids
+        first, second = KINK_STEP * np.random.default_rng(0).uniform(-1, 1, (2, len(ids)))
+        around = np.array([self.value_and_delta(exact, self.market._rates + n)[1] for n in (first, -first, second, 0.0)])
+        low, high = around.min(axis=0), around.max(axis=0)
+        jumps = [k for k in np.argsort(low - high) if high[k] - low[k] > KINK_JUMP * abs(around).max() + 1e-6]
+        if jumps:
+            sides = listing([f"{ids[k]} {low[k]:,.2f} or {high[k]:,.2f}" for k in jumps], 5)
             warn(
-                "the interpolation has a kink at these quotes, so delta depends on the side and these figures are "
-                f"one-sided: {listing(sides, 5)}. A smooth interpolation such as log_cubic avoids this."
+                "the interpolation has a kink at these quotes, so delta depends on the direction and the figures are "
+                f"one-sided: {sides}. A smooth interpolation such as log_cubic avoids this."
             )

@@ -1,12 +1,15 @@
 """Where a market and its trades come from: files, or the user's QuantLib objects."""
 
-from typing import Any, Protocol
+from collections.abc import Callable
+from typing import Any, Protocol, TypeVar
 
 from qlaift._files.options import ReadOptions
 from qlaift._rates.calibration import Calibration
 from qlaift._rates.model import MarketModel, Quotes
 from qlaift._risk.trades import Trades
 from qlaift._types import Floats
+
+T = TypeVar("T")
 
 
 class Source(Protocol):
@@ -24,6 +27,9 @@ class Source(Protocol):
 
     def values(self) -> Floats | None:
         """The quotes as they stand, if the source can change them."""
+
+    def isolated(self, job: Callable[[], T]) -> T:
+        """Runs QuantLib code so that the user's objects and settings stay as they are."""
 
     def trades(self, data: Any, discount: str | None, first_number: int) -> Trades: ...
 

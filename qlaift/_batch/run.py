@@ -1,0 +1,115 @@
+"""A batch from start to end."""
+
+import hashlib
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qlaift._batch import executors
+from qlaift._batch.folder import SUMMARY, Folder
+from qlaift._batch.inputs import CHUNK_SIZE, TradeFiles
+from qlaift._batch.outputs import Totals, assemble
+from qlaift._batch.work import Job
+from qlaift._errors import InputError, warn
+from qlaift._files.market import read_market
+from qlaift._files.options import ReadOptions
+from qlaift._files.text import Source
+from qlaift._progress import Progress
+from qlaift._risk.file_source import FileSource
+from qlaift._risk.market import Market
+from qlaift._storage import as_json, file_hash, versions, write_text
+from qlaift.ad._implicit import is_exact
+
+
+@dataclass(frozen=True)
+class Request:
+    market: str
+    trades: Sequence[str]
+    out: Path
+    format: str
+    adjoint: str
+    reading: ReadOptions
+    workers: int | None
+    scheduler: str | None
+
+
+def _hashes(paths: Sequence[str]) -> list[dict[str, str]]:
+    inputs = []
+    for path in paths:
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise InputError(f"{path} is not a regular file. A batch reads its inputs twice, so save it first.")
+        Source(path)
+        inputs.append({"path": path, "sha256": file_hash(path) or ""})
+    return inputs
+
+
+def _price(request: Request, job: Job, files: TradeFiles, folder: Folder) -> None:
+    done, is_changed = folder.prepare(len(files.sizes))
+    if is_changed:
+        warn(f"the inputs, options or versions differ from those of the last run in {request.out}, so it starts afresh.")
+    elif done:
+        warn(f"resuming: {len(done):,} of {len(files.sizes):,} chunks were finished before.")
+    progress = Progress("Pricing", sum(files.sizes))
+    progress.advance(sum(files.sizes[number] for number in done))
+    tasks = ((number, chunk) for number, chunk in enumerate(files.chunks()) if number not in done)
+    workers = min(request.workers or executors.local_cores(), len(files.sizes) - len(done))
+    if request.scheduler:
+        results = executors.on_dask(job, tasks, request.scheduler)
+    else:
+        results = executors.on_processes(job, tasks, workers) if workers > 1 else executors.in_process(job, tasks)
+    for number, part in results:
+        folder.save(number, part)
+        progress.advance(len(part.ids) + len(part.rejects))
+
+
+def _summary(market: Market, totals: Totals) -> dict[str, Any]:
+    model = market._model
+    # Chunks convert on their own, so only here can it show that they hold different currencies.
+    held = np.array([k for k, curve in enumerate(model.curves) if curve.index.currency in totals.currencies], np.int64)
+    quotes = [
+        {name: row[name] for name in ("id", "curve", "quote", "fitted")} | {"delta": delta}
+        for row, delta in zip(market.fit()._records(), totals.values[1:].tolist(), strict=True)
+    ]
+    return {
+        "asof": market.asof.isoformat(),
+        "currency": model.currency or model.conversion(held)[0],
+        "npv": float(totals.values[0]),
+        "partial": totals.rejected > 0,
+        "rows": totals.priced + totals.rejected,
+        "priced": totals.priced,
+        "rejected": totals.rejected,
+        "matured": totals.matured,
+        "quotes": quotes,
+    }
+
+
+def run(request: Request) -> dict[str, Any]:
+    """Returns the summary."""
+    source = FileSource(read_market(request.market, request.reading), request.reading)
+    paths, market = [*source.spec.files, *request.trades], Market._of(source)
+    options = {"format": request.format, "adjoint": request.adjoint, "chunk_size": CHUNK_SIZE} | asdict(source.options)
+    manifest = {"versions": versions(), "options": options, "inputs": _hashes(paths)}
+    key = hashlib.sha256(json.dumps(manifest).encode()).hexdigest()[:24]
+    folder, names = Folder(request.out, key), [f"trades.{request.format}", "books.csv", "rejects.csv", SUMMARY]
+    state = market._state()
+    job = Job(key, source.spec, source.options, state, market._calibration.jacobian(is_exact(request.adjoint)))
+    if market._calibration.has_kinks:
+        warn("a batch does not look for kinks in the interpolation. Run qlaift risk on a sample of the trades to see any.")
+    files = TradeFiles(request.trades, source.options)
+    with folder.locked():
+        if folder.is_complete(names):
+            folder.tidy()
+            return folder.summary()
+        _price(request, job, files, folder)
+        if _hashes(paths) != manifest["inputs"]:
+            folder.discard_parts()
+            raise InputError("an input file changed during the run. Run again once it is complete.")
+        totals = assemble(map(folder.load, range(len(files.sizes))), folder.work, names[0], market.quote_ids)
+        write_text(folder.work / SUMMARY, as_json(summary := _summary(market, totals)))
+        folder.publish(names, manifest)
+    return summary

@@ -1,0 +1,77 @@
+"""Pricing one chunk of trades. Everything that goes in or comes out is plain data."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from qlaift._errors import InputError
+from qlaift._files.options import ReadOptions
+from qlaift._files.table import Chunk
+from qlaift._rates.curves import CurveSet
+from qlaift._rates.flows import Gaps, describe_gaps, resolve
+from qlaift._risk.file_source import FileSource
+from qlaift._risk.valuation import Valuation, ladders
+from qlaift._specs import MarketSpec
+from qlaift._types import Floats
+from qlaift._version import VERSION
+
+
+@dataclass(frozen=True)
+class Job:
+    """The market, calibrated once."""
+
+    key: str
+    spec: MarketSpec
+    options: ReadOptions
+    state: Floats
+    state_jacobian: Floats
+    version: str = VERSION
+
+
+class Reject(NamedTuple):
+    file: str
+    line: int
+    id: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Part:
+    ids: list[str]
+    books: list[str]
+    rejects: list[Reject]
+    matured: int
+    currency: str | None  # None if nothing is left to pay
+    values: Floats  # for each priced trade its NPV, then its ladder
+
+
+_markets: dict[str, tuple[FileSource, CurveSet]] = {}
+
+
+def _market(job: Job) -> tuple[FileSource, CurveSet]:
+    """A worker builds each job's calendars and indexes once, and keeps those of the last job."""
+    if (market := _markets.get(job.key)) is None:
+        source = FileSource(job.spec, job.options)
+        _markets.clear()
+        market = _markets[job.key] = source, CurveSet(source.read().curves)
+    return market
+
+
+def price(job: Job, chunk: Chunk) -> Part:
+    if job.version != VERSION:
+        raise InputError(f"a worker has qlaift {VERSION}, and this job needs {job.version}. Install the same on all.")
+    source, curves = _market(job)
+    model, trades = source.read(), source.parse(chunk)
+    flows = resolve(trades.coupons, model.setting)
+    for row in np.unique(flows.gaps.owner).tolist():
+        own = Gaps(*(column[flows.gaps.owner == row] for column in flows.gaps))
+        chunk.fault(row, f"fixings are missing: {describe_gaps(own, model.setting)}. {source.fixings_remedy}")
+    if chunk.faults:
+        trades = trades.only(~np.isin(np.arange(len(chunk)), list(chunk.faults)))
+        flows = resolve(trades.coupons, model.setting)
+    valuation = Valuation(trades.coupons, flows, model, curves)
+    npv, delta = ladders(valuation.tape(trades.coupons["owner"].astype(np.int64), len(trades.ids)), job.state, job.state_jacobian)
+    rejects = [Reject(chunk.name, chunk.lines[row], chunk.label(row), " ".join(reasons)) for row, reasons in sorted(chunk.faults.items())]
+    currency = valuation.currency if len(trades.coupons) else None
+    return Part(list(trades.ids), list(trades.groups), rejects, trades.matured(), currency, np.column_stack([npv, delta]))

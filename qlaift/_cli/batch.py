@@ -1,0 +1,27 @@
+"""qlaift batch."""
+
+from argparse import Namespace
+from importlib.util import find_spec
+from pathlib import Path
+
+from qlaift._batch.run import Request, run
+from qlaift._cli.common import read_options
+from qlaift._optional import require
+from qlaift._table import inert, shown
+
+PARTIAL = 3
+
+
+def batch(options: Namespace) -> int:
+    kind, out = options.format or ("parquet" if find_spec("pyarrow") else "csv"), Path(options.out)
+    if kind == "parquet":
+        require("pyarrow.parquet", "parquet", "writing Parquet")
+    summary = run(
+        Request(options.market, options.trades, out, kind, options.adjoint, read_options(options), options.workers, options.scheduler)
+    )
+    delta = sum(quote["delta"] for quote in summary["quotes"])
+    print(f"{summary['rows']:,} rows: {summary['priced']:,} priced ({summary['matured']:,} matured), {summary['rejected']:,} rejected")
+    print(f"NPV {shown(summary['npv'])} {summary['currency']}, delta {shown(delta)} per +1 bp; results in {inert(str(out))}")
+    if summary["partial"]:
+        print(f"The totals are partial. {inert(str(out / 'rejects.csv'))} gives the reasons.")
+    return PARTIAL if summary["partial"] else 0

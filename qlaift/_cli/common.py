@@ -1,0 +1,69 @@
+"""Loading what a command names, and writing its result."""
+
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from qlaift._errors import InputError
+from qlaift._files.options import ReadOptions
+from qlaift._reports.formats import write_workbook
+from qlaift._risk.book import Book, load_market
+from qlaift._risk.file_source import FileSource
+from qlaift._storage import as_json, replacing, write_text
+from qlaift._table import Table
+
+_ENDINGS = {".json": "json", ".csv": "csv", ".html": "html", ".htm": "html", ".xlsx": "xlsx"}
+
+
+def read_options(options: Namespace) -> ReadOptions:
+    return ReadOptions(options.dates, options.decimal, options.encoding, options.sheet, options.allow_large_rates)
+
+
+def file_source(book: Book) -> FileSource:
+    source = book.market._source
+    assert isinstance(source, FileSource)
+    return source
+
+
+def load_book(options: Namespace) -> Book:
+    book = Book(load_market(options.market, read_options(options)), getattr(options, "trades", ()))
+    if (out := getattr(options, "out", None)) and os.path.isfile(out):
+        others = [getattr(options, name, None) for name in ("trades", "instruments", "scenarios", "later")]
+        if any(name and os.path.exists(name) and os.path.samefile(name, out) for name in (*file_source(book).spec.files, *others)):
+            raise InputError(f"--out {out} would overwrite an input. Choose another name.")
+    return book
+
+
+def file_format(options: Namespace) -> str | None:
+    return _ENDINGS.get(Path(options.out or "").suffix.lower())
+
+
+def emit(
+    options: Namespace,
+    text: Callable[[], str],
+    content: Callable[[], dict[str, Any]],
+    sheets: Callable[[], Mapping[str, Table]],
+    page: Callable[[], str] | None = None,
+) -> None:
+    """Writes the form that the options ask for. CSV holds the first sheet."""
+    kind = options.format or file_format(options) or "table"
+    if file_format(options) not in (None, kind):
+        raise InputError(f"--format {kind} does not suit the name {options.out}. Drop --format, or change the ending.")
+    if kind == "xlsx":
+        with replacing(options.out) as stream:
+            return write_workbook(stream, sheets())
+    renderers = {
+        "table": lambda: text() + "\n",
+        "json": lambda: as_json(content()),
+        "csv": lambda: next(iter(sheets().values()))._csv(),
+        "html": page,
+    }
+    if (render := renderers[kind]) is None:
+        raise InputError("only risk and validate write HTML. Use .json, .csv or .xlsx.")
+    if options.out:
+        write_text(options.out, render())
+    else:
+        sys.stdout.write(render())

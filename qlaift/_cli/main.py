@@ -1,0 +1,56 @@
+"""The entry point: errors become messages and exit statuses."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+from qlaift._cli.parser import build_parser
+from qlaift._errors import QlaiftError, QlaiftWarning
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+def _report(kind: str, message: object) -> None:
+    from qlaift._table import inert
+
+    print(f"qlaift: {kind}: " + "\n".join(map(inert, str(message).split("\n"))), file=sys.stderr)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    _report("warning", message)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = build_parser().parse_args(arguments)
+    module, function = options.command
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", QlaiftWarning)
+            warnings.showwarning = _show_warning
+            status = getattr(import_module(f"qlaift._cli.{module}"), function)(options)
+        sys.stdout.flush()
+        return int(status or 0)
+    except QlaiftError as error:
+        _report("error", error)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        return 0 if function == "live" else INTERRUPTED
+    except OSError as error:
+        # Python would flush standard output again at exit, and fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):
+            return 0
+        _report("error", f"{error}. Check the path, its permissions and the free space.")
+        return BAD_INPUT
+
+
+def run() -> NoReturn:
+    # Our matrices are too small to gain from threads, which cost start-up time and add jitter.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    sys.exit(main())

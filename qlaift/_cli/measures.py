@@ -1,0 +1,100 @@
+"""The commands that print one measure of a book."""
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+from qlaift._cli.common import emit, load_book
+from qlaift._reports.curves import fit_text, sample_curves
+from qlaift._reports.formats import risk_content
+from qlaift._risk.book import Book
+from qlaift._table import Matrix, Table, shown
+
+
+def _heading(book: Book) -> dict[str, Any]:
+    return {"asof": book.market.asof.isoformat(), "currency": book._position.valuation.currency}
+
+
+def _emit_tables(options: Namespace, book: Book, tables: dict[str, Table], footer: str = "", **figures: Any) -> None:
+    emit(
+        options,
+        lambda: "\n\n".join(filter(None, [*(table._text() for table in tables.values()), footer])),
+        lambda: _heading(book) | figures | {name: table._records() for name, table in tables.items()},
+        lambda: tables,
+    )
+
+
+def _emit_matrix(options: Namespace, book: Book, name: str, matrix: Matrix) -> None:
+    emit(
+        options,
+        lambda: repr(matrix),
+        lambda: _heading(book) | {"rows": matrix.rows, "columns": matrix.columns, name: matrix.values.tolist()},
+        lambda: {name: matrix._table},
+    )
+
+
+def curves(options: Namespace) -> None:
+    from qlaift._validation.checks import fit_diagnostics
+
+    book = load_book(options)
+    if options.jacobian:
+        return _emit_matrix(options, book, "jacobian", book.market.node_jacobian())
+    fit = fit_diagnostics(book._position)
+    _emit_tables(options, book, {"quotes": book.market.fit(), "nodes": book.market.nodes()}, fit_text(fit), fit=fit)
+
+
+def risk(options: Namespace) -> None:
+    book = load_book(options)
+    result = book.risk(options.by, adjoint=options.adjoint)
+
+    def sheets() -> dict[str, Table]:
+        ladder = Table("", result._ladder._columns | {"book_npv": np.full(len(result.delta), result.npv)})
+        return ({} if options.by == "book" else {options.by + "s": result._table()}) | {"ladder": ladder}
+
+    def page() -> str:
+        from qlaift._reports.pages import risk_page
+
+        return risk_page(result, book.gamma(), sample_curves(book._position))
+
+    emit(options, result._text, lambda: risk_content(result), sheets, page)
+
+
+def gamma(options: Namespace) -> None:
+    book = load_book(options)
+    _emit_matrix(options, book, "gamma", book.gamma())
+
+
+def zero_risk(options: Namespace) -> None:
+    book = load_book(options)
+    _emit_tables(options, book, {"nodes": book.zero_risk()})
+
+
+def trades(options: Namespace) -> None:
+    book = load_book(options)
+    _emit_tables(options, book, {"trades": book.trades()})
+
+
+def cash_flows(options: Namespace) -> None:
+    book = load_book(options)
+    _emit_tables(options, book, {"cash_flows": book.cash_flows()})
+
+
+def hedge(options: Namespace) -> None:
+    book = load_book(options)
+    result = book.hedge(options.instruments or options.quotes)
+    _emit_tables(options, book, {"instruments": result}, residual=result.residual.tolist())
+
+
+def scenarios(options: Namespace) -> None:
+    book, confidence = load_book(options), options.confidence
+    result = book.scenarios(options.scenarios)
+    var, shortfall = result.var(confidence), result.expected_shortfall(confidence)
+    footer = f"Losses at {100 * confidence:g}% over {len(result):,} scenarios: VaR {shown(var)}, expected shortfall {shown(shortfall)}"
+    _emit_tables(options, book, {"scenarios": result}, footer, confidence=confidence, var=var, expected_shortfall=shortfall)
+
+
+def explain(options: Namespace) -> None:
+    book = load_book(options)
+    result = book.explain(options.later)
+    _emit_tables(options, book, {"parts": result, "quotes": result.by_quote})

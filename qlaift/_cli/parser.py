@@ -1,0 +1,117 @@
+"""The commands and their options. Nothing heavy is imported here, so help is instant."""
+
+import argparse
+from collections.abc import Callable
+from typing import Any
+
+from qlaift._version import VERSION
+
+EPILOG = "Exit status: 0 done; 1 validation failed; 2 bad input or no fit; 3 a batch rejected some trades."
+
+
+def _between(kind: Callable[[str], Any], low: float, high: float) -> Callable[[str], Any]:
+    def number(text: str) -> Any:
+        if not low <= (value := kind(text)) <= high:
+            raise argparse.ArgumentTypeError(f"{text} is not between {low:,} and {high:,}")
+        return value
+
+    return number
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("what a file may leave ambiguous")
+    group.add_argument("--dates", choices=["dmy", "mdy"], help="the order in dates such as 03/04/2027")
+    group.add_argument("--decimal", choices=["point", "comma"], help="the decimal mark in numbers such as 1,000")
+    group.add_argument("--encoding", help="the code page of files that are not Unicode (default: cp1252)")
+    group.add_argument("--sheet", help="the sheet to read where a workbook has several that fit")
+    group.add_argument("--allow-large-rates", action="store_true", help="accept bare rates above 0.5")
+
+
+def _add_output(parser: argparse.ArgumentParser, formats: tuple[str, ...] = ("table", "json", "csv"), kinds: str = ".xlsx") -> None:
+    parser.add_argument("--format", choices=formats, help="default: table, or what --out's ending says")
+    endings = ", ".join(f".{name}" for name in formats[1:])
+    parser.add_argument("--out", metavar="FILE", help=f"write here instead of standard output: {endings} or {kinds}")
+
+
+def _add_adjoint(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--adjoint", choices=["exact", "pseudo-inverse"], default="exact", help="for a best fit (default: exact)")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    description = "Exact risk to every market quote for a book of swaps. Start with: qlaift demo"
+    top = argparse.ArgumentParser(prog="qlaift", description=description, epilog=EPILOG, allow_abbrev=False)
+    top.add_argument("--version", action="version", version=f"qlaift {VERSION}")
+    commands = top.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, summary: str, files: int = 2) -> argparse.ArgumentParser:
+        parser = commands.add_parser(name, help=summary, description=summary, epilog=EPILOG, allow_abbrev=False)
+        parser.set_defaults(command=(module, name.replace("-", "_")))
+        if files:
+            parser.add_argument("market", metavar="MARKET", help="the market file (TOML)")
+            _add_reading(parser)
+        if files == 2:
+            parser.add_argument("trades", metavar="TRADES", help="the trade file (CSV, TSV, xlsx or Parquet)")
+        return parser
+
+    parser = command("demo", "demo", "price and validate a synthetic desk by best fit", 0)
+    parser.add_argument("--save", metavar="DIR", help="write the desk's files here")
+    parser.add_argument("--trades", metavar="N", type=_between(int, 1, 10_000_000), default=1000, help="default: 1000")
+
+    parser = command("curves", "measures", "the fit: misses, nodes and diagnostics", 1)
+    parser.add_argument("--jacobian", action="store_true", help="give the nodes' zero rates' derivatives in the quotes instead")
+    _add_output(parser)
+
+    parser = command("risk", "measures", "NPV and the ladder")
+    parser.add_argument("--by", choices=["book", "trade", "group"], default="book", help="the whole book (default); also each trade; also each value of the book column")
+    _add_adjoint(parser)
+    _add_output(parser, kinds=".xlsx or .html")
+
+    parser = command("validate", "validate", "hold the risk against bump and recalibrate")
+    _add_adjoint(parser)
+    parser.add_argument("--tolerance", type=float, default=1e-6, help="as a share of the largest delta (default: 1e-6)")
+    parser.add_argument("--bump", type=float, metavar="BP", help="default: 0.1, or 0.002 where an interpolation has kinks")
+    _add_output(parser, ("table", "json"), ".html")
+
+    parser = command("live", "live", "follow a feed of quotes; without one, a simulation")
+    feed = parser.add_mutually_exclusive_group()
+    feed.add_argument("--ticks", metavar="FILE", help='JSON lines like {"quotes": {"6M-10Y": 0.0271}}; - for standard input')
+    feed.add_argument("--watch", metavar="FILE", nargs="?", const="", help="a quotes file to follow (default: the market's)")
+    parser.add_argument("--format", choices=["table", "jsonl"], default="table", help="jsonl answers every tick with one line")
+    parser.add_argument("--merge", action="store_true", help="with jsonl on standard input, answer a burst of ticks once")
+    parser.add_argument("--count", type=_between(int, 0, 10**12), help="stop after this many ticks")
+    parser.add_argument("--seed", type=_between(int, 0, 2**63), default=0, help="of the simulation")
+    parser.add_argument("--interval", type=_between(float, 0, 3600), default=0.05, help="seconds between simulated ticks")
+    _add_adjoint(parser)
+
+    parser = command("batch", "batch", "NPVs and ladders of large books, into a folder", 1)
+    parser.add_argument("trades", metavar="TRADES", nargs="+", help="one or more trade files")
+    parser.add_argument("--out", metavar="DIR", required=True, help="run again with the same folder to resume")
+    parser.add_argument("--format", choices=["parquet", "csv"], help="default: parquet if pyarrow is installed")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=_between(int, 1, 1024), help="local processes (default: one for each core)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="of a running Dask scheduler")
+    _add_adjoint(parser)
+
+    for name, summary in (
+        ("gamma", "gamma and cross-gamma in market quotes"),
+        ("zero-risk", "delta to each node's zero rate"),
+        ("trades", "each trade's NPV, par rate, leg NPVs and accrued interest"),
+        ("cash-flows", "every flow still to be paid"),
+    ):
+        _add_output(command(name, "measures", summary))
+
+    parser = command("hedge", "measures", "risk in other instruments, and the sizes that flatten it")
+    instruments = parser.add_mutually_exclusive_group()
+    instruments.add_argument("--instruments", metavar="FILE", help="like a quotes file, which needs no quote column")
+    instruments.add_argument("--quotes", metavar="ID", nargs="+", help="some of the market's own (default: all)")
+    _add_output(parser)
+
+    parser = command("scenarios", "measures", "P&L, VaR and expected shortfall, fully recalibrated")
+    parser.add_argument("scenarios", metavar="SCENARIOS", help="named shifts, or a history of daily moves")
+    parser.add_argument("--confidence", type=float, default=0.99, help="of VaR and expected shortfall (default: 0.99)")
+    _add_output(parser)
+
+    parser = command("explain", "measures", "the P&L between two markets, by cause")
+    parser.add_argument("later", metavar="LATER", help="the later market file")
+    _add_output(parser)
+    return top

@@ -1,0 +1,71 @@
+"""A ForwardRateAgreement shows only its fixing date, forward and amount. Its terms follow from two market states."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import QuantLib as ql
+
+from qlaift._errors import UnsupportedError
+from qlaift._quantlib.external import log_discounts
+from qlaift._quantlib.isolation import restored_settings
+from qlaift._quantlib.objects.context import Context
+from qlaift._quantlib.objects.simple_quotes import moved
+from qlaift._quantlib.time import date
+from qlaift._rates.coupons import Kind, coupons
+from qlaift._types import Records
+
+LONGEST = 400  # days
+LEAST_MOVE = 1e-7  # of the forward, to give the notional to nine digits
+
+
+def _other_states(fra: Any, context: Context, quotes: list[Any]) -> Iterator[tuple[float, float]]:
+    """Its forward and amount with the quotes moved, then on later days."""
+    states = []
+    with suppress(RuntimeError), moved(quotes, 2e-3):
+        states.append((fra.forwardRate().rate(), fra.amount()))
+    yield from states
+    for days in (7, 3, 1, -7):
+        states = []
+        with suppress(RuntimeError), restored_settings() as settings:
+            settings.evaluationDate = date(context.setting.asof + days)
+            states += [] if fra.isExpired() else [(fra.forwardRate().rate(), fra.amount())]
+        yield from states
+
+
+def _periods(context: Context, fixing: int, forward: float) -> Iterator[tuple[int, int, int, float]]:
+    """Each curve, start, end and accrual with this forward."""
+    for number, index in enumerate(context.indexes):
+        if (curve := context.counterpart(number)) is not None and index.isValidFixingDate(date(fixing)):
+            start = index.valueDate(date(fixing)).serialNumber()
+            if start >= context.references[number]:
+                ends = start + np.arange(1, LONGEST)
+                spans = context.setting.indexes[number].day_count(start, ends)
+                growth = np.expm1(log_discounts(curve, [start]) - log_discounts(curve, ends))
+                yield from ((number, start, int(ends[k]), spans[k]) for k in np.flatnonzero(abs(growth - forward * spans) < 1e-14))
+
+
+def read_fra(fra: Any, context: Context, quotes: list[Any]) -> Records:
+    """Its one coupon, without a discount curve. `quotes` are SimpleQuotes that move the market."""
+    if fra.isExpired():
+        return coupons(0)
+    fixing, forward, amount = fra.fixingDate().serialNumber(), fra.forwardRate().rate(), fra.amount()
+    for number, index in enumerate(context.setting.indexes):
+        if index.fixings(fixing) == forward and context.indexes[number].tenor().units() != ql.Days:
+            pay = context.indexes[number].valueDate(date(fixing)).serialNumber()
+            return coupons(1, kind=Kind.PAYMENT, curve=number, nominal=amount, rate=1.0, pay=pay)
+    periods = list(_periods(context, fixing, forward))
+    if len(periods) != 1:
+        raise UnsupportedError("its forward is not that of exactly one of this market's curves. Link its index to one.")
+    ((curve, start, end, span),) = periods
+    for other_forward, other_amount in _other_states(fra, context, quotes):
+        if abs(other_forward - forward) > LEAST_MOVE:
+            # amount · (1 + F τ) / τ = notional · (F − strike)
+            here, there = amount * (1 / span + forward), other_amount * (1 / span + other_forward)
+            notional = (there - here) / (other_forward - forward)
+            return coupons(
+                1, kind=Kind.FRA, curve=curve, nominal=notional, rate=here / notional - forward, accrual=span,
+                pay=start, start=start, end=end, first=start, last=end,
+            )  # fmt: skip
+    raise UnsupportedError("QuantLib hides its strike and notional. Keep the helpers' SimpleQuotes, so that they can be found.")

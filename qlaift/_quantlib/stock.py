@@ -1,0 +1,252 @@
+"""A market file and its trades as stock QuantLib objects. This shares no date logic or pricing with the product.
+
+It sets QuantLib's evaluation date and fixings, so it belongs in `isolated`, within `stock_market`.
+"""
+
+import copy
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+import numpy as np
+import QuantLib as ql
+
+from qlaift._conventions import Conventions
+from qlaift._quantlib import names
+from qlaift._quantlib.export import TWINS, construct
+from qlaift._quantlib.isolation import restored_settings
+from qlaift._quantlib.quotes import basis_legs, deposit_terms, future_period
+from qlaift._quantlib.time import date
+from qlaift._specs import MarketSpec, QuoteSpec, TradeSpecs
+from qlaift._types import Floats
+
+ACCURACY = 1e-15
+
+
+class StockMarket:
+    """Indexes on relinkable handles, and one SimpleQuote and helper for each quote."""
+
+    def __init__(self, spec: MarketSpec) -> None:
+        self.spec, self._family = spec, uuid.uuid4().hex  # a name of its own keeps the user's fixings apart
+        self.handles = [ql.RelinkableYieldTermStructureHandle() for _ in spec.curves]
+        self.indexes = {c.index: self._index(spec.indexes[c.index], h) for c, h in zip(spec.curves, self.handles, strict=True)}
+        self.quotes = [ql.SimpleQuote(quote.value) for quote in spec.quotes]
+        self._engines = [ql.DiscountingSwapEngine(handle) for handle in self.handles]
+
+    def _index(self, terms: Conventions, handle: Any) -> Any:
+        name, day_count = self._family + terms.name, names.day_count(terms.day_count).counter
+        shared = terms.fixing_days, ql.Currency(), names.native_calendar(terms.fixing_calendar)
+        if terms.is_overnight:
+            index = ql.OvernightIndex(name, *shared, day_count, handle)
+        else:
+            rules = names.roll(terms.index_roll), terms.index_end_of_month
+            index = ql.IborIndex(name, names.period(terms.tenor), *shared, *rules, day_count, handle)
+        history = self.spec.fixings.get(terms.name, {})
+        index.addFixings(list(map(date, history)), list(history.values()))
+        return index
+
+    def _discount_number(self, index: str) -> int:
+        return self.spec.curve_named(self.spec.curves[self.spec.curve_of(index)].discount)
+
+    def has_helper(self, quote: QuoteSpec) -> bool:
+        """QuantLib's helpers cannot state every convention that a market file can."""
+        if quote.kind not in ("swap", "basis"):
+            return True
+        terms = self.spec.conventions_of(quote)
+        if quote.kind == "swap":
+            is_plain = terms.payment_lag == 0 and terms.stub == "front" and terms.float_frequency == terms.tenor
+            return is_plain and terms.payment_calendar == terms.calendar
+        legs = basis_legs(quote, self.spec)
+        overnight, ibor = ({leg.float_frequency for leg in legs if leg.is_overnight}, [leg for leg in legs if not leg.is_overnight])
+        return (
+            isinstance(quote.tenor, str) and terms.payment_calendar == terms.calendar and len(overnight) < 2
+            and all(leg.float_frequency == leg.tenor and leg.indexed_coupons == ibor[0].indexed_coupons for leg in ibor)
+            and (terms.stub == "front" or bool(ibor))
+        )  # fmt: skip
+
+    def helper(self, number: int) -> Any:
+        quote, handle = self.spec.quotes[number], ql.QuoteHandle(self.quotes[number])
+        terms = self.spec.conventions_of(quote)
+        index, discount = self.indexes[terms.name], self._discount_number(terms.name)
+        is_own = discount == self.spec.curve_of(terms.name) and quote.kind != "basis"
+        discounting = ql.YieldTermStructureHandle() if is_own else self.handles[discount]
+        rules = index.fixingCalendar(), index.businessDayConvention(), index.endOfMonth(), index.dayCounter()
+        if quote.kind == "deposit":
+            tenor, lag = deposit_terms(quote, terms)
+            deposit = ql.DepositRateHelper(handle, names.period(tenor), lag, *rules)
+            if index.isValidFixingDate(date(self.spec.asof)):
+                return deposit
+            # On a holiday that helper would read the last fixing instead of the curve.
+            dates = deposit.earliestDate(), deposit.maturityDate()
+            return ql.FraRateHelper.forDates(handle, *dates, index, ql.Pillar.LastRelevantDate, ql.Date(), False)
+        if quote.kind == "fra":
+            return ql.FraRateHelper(handle, quote.tenor[0], index)
+        if quote.kind.startswith("future"):
+            (start, end), convexity = map(date, future_period(quote)), ql.makeQuoteHandle(quote.convexity)
+            if not terms.is_overnight:
+                return ql.FuturesRateHelper(handle, start, index, convexity)
+            averaging = ql.RateAveraging.Compound if quote.kind == "future" else ql.RateAveraging.Simple
+            return ql.OvernightIndexFutureRateHelper(handle, start, end, index, convexity, averaging)
+        build = {"ois": self._ois_helper, "swap": self._swap_helper, "basis": self._basis_helper}[quote.kind]
+        return build(quote, terms, handle, discounting)
+
+    def _ois_helper(self, quote: QuoteSpec, terms: Conventions, handle: Any, discounting: Any) -> Any:
+        calendar = names.native_calendar(terms.calendar)
+        options = {
+            "telescopicValueDates": True, "paymentLag": terms.payment_lag, "paymentConvention": _payment_roll(terms),
+            "paymentFrequency": _frequency(terms.float_frequency), "fixedPaymentFrequency": _frequency(terms.fixed_frequency),
+            "paymentCalendar": names.native_calendar(terms.payment_calendar), "endOfMonth": terms.end_of_month,
+            "fixedCalendar": calendar, "overnightCalendar": calendar, "convention": names.roll(terms.roll),
+            "rule": _rule(terms), "fixedDayCount": names.day_count(terms.fixed_day_count).counter,
+        }  # fmt: skip
+        if isinstance(quote.tenor, tuple):
+            return ql.OISRateHelper.forDates(*map(date, quote.tenor), handle, self.indexes[terms.name], discounting, **options)
+        return ql.OISRateHelper(terms.spot_lag, names.period(quote.tenor), handle, self.indexes[terms.name], discounting, **options)
+
+    def _swap_helper(self, quote: QuoteSpec, terms: Conventions, handle: Any, discounting: Any) -> Any:
+        roll, day_count = names.roll(terms.roll), names.day_count(terms.fixed_day_count).counter
+        legs = names.native_calendar(terms.calendar), _frequency(terms.fixed_frequency), roll, day_count
+        index = self.indexes[terms.name], ql.QuoteHandle()
+        rest = ql.Pillar.LastRelevantDate, ql.Date(), terms.end_of_month, terms.indexed_coupons, roll
+        if isinstance(quote.tenor, tuple):
+            return ql.SwapRateHelper.forDates(handle, *map(date, quote.tenor), *legs, *index, discounting, *rest)
+        return ql.SwapRateHelper(handle, names.period(quote.tenor), *legs, *index, ql.Period("0D"), discounting, terms.spot_lag, *rest)
+
+    def _basis_helper(self, quote: QuoteSpec, terms: Conventions, handle: Any, discounting: Any) -> Any:
+        quoted, other = basis_legs(quote, self.spec)
+        is_swapped = other.is_overnight and not quoted.is_overnight  # QuantLib wants the overnight leg first
+        base, second = (other, quoted) if is_swapped else (quoted, other)
+        shared = (
+            handle, names.period(str(quote.tenor)), terms.spot_lag, names.native_calendar(terms.calendar),
+            names.roll(terms.roll), terms.end_of_month, self.indexes[base.name], self.indexes[second.name], discounting,
+            base.name == terms.name,
+        )  # fmt: skip
+        if not base.is_overnight:
+            return ql.IborIborBasisSwapRateHelper(*shared, base.indexed_coupons, _rule(terms), terms.payment_lag)
+        compound, overnight = ql.RateAveraging.Compound, (terms.payment_lag, _frequency(base.float_frequency))
+        if second.is_overnight:
+            return ql.OvernightOvernightBasisSwapRateHelper(*shared, *overnight, compound, compound, True)
+        return ql.OvernightIborBasisSwapRateHelper(*shared, *overnight, second.indexed_coupons, _rule(terms), compound, True, is_swapped)
+
+    def is_circular(self) -> bool:
+        spec, graph = self.spec, TopologicalSorter[str]()
+        for curve in spec.curves:
+            others = {spec.curves[spec.curve_of(q.other_index)].name for q in spec.quotes if q.curve == curve.name and q.other_index}
+            graph.add(curve.name, *(others | {curve.discount}) - {curve.name})
+        try:
+            graph.prepare()
+        except CycleError:
+            return True
+        return False
+
+    def bootstrap(self, fitted: list[int]) -> None:
+        """Links each handle to QuantLib's own bootstrap of the quotes at `fitted`."""
+        spec = self.spec
+        # A basis helper cannot discount on the curve being built unless that is part of a MultiCurve.
+        own_discount = any(q.kind == "basis" and spec.curves[spec.curve_named(q.curve)].discount == q.curve for q in spec.quotes)
+        self._multi_curve = ql.MultiCurve(ACCURACY) if self.is_circular() or own_discount else None
+        # A MultiCurve's inner handles notify nobody, so the trades must not share them with the helpers.
+        self._inner = inner = copy.copy(self)
+        if self._multi_curve:
+            inner.handles = [ql.RelinkableYieldTermStructureHandle() for _ in spec.curves]
+            inner.indexes = {name: index.clone(h) for (name, index), h in zip(self.indexes.items(), inner.handles, strict=True)}
+        for curve, handle, inner_handle in zip(spec.curves, self.handles, inner.handles, strict=True):
+            own = [k for k in fitted if spec.quotes[k].curve == curve.name]
+            kind = "Piecewise" + TWINS[curve.interpolation].bootstrapped
+            arguments = date(spec.asof), list(map(inner.helper, own)), ql.Actual365Fixed()
+            # The iterative bootstrap overlooks that a monthly future's last fixing can run past its pillar,
+            # and its search takes a spline in discount factors below zero.
+            if self._multi_curve or curve.interpolation == "cubic_discount" or any(spec.quotes[k].kind == "future_1m" for k in own):
+                built = construct("Global" + kind, *arguments, ql.GlobalBootstrap(ACCURACY))
+            else:
+                built = construct(kind, *arguments, ql.IterativeBootstrap(ACCURACY))
+            handle.linkTo(self._multi_curve.addBootstrappedCurve(inner_handle, built).currentLink() if self._multi_curve else built)
+
+    def _floating_leg(self, terms: Conventions, schedule: Any, notionals: list[float], spread: float) -> Any:
+        index = self.indexes[terms.name]
+        options = {"paymentDayCounter": index.dayCounter(), "paymentConvention": _payment_roll(terms), "spreads": [spread], **_payment(terms)}
+        if not terms.is_overnight:
+            return ql.IborLeg(notionals, schedule, index, withIndexedCoupons=terms.indexed_coupons, **options)
+        if terms.averaging == "arithmetic":
+            return ql.OvernightLeg(notionals, schedule, index, averagingMethod=ql.RateAveraging.Simple, **options)
+        return ql.OvernightLeg(
+            notionals, schedule, index, telescopicValueDates=not (terms.lookback or terms.lockout), lookbackDays=terms.lookback,
+            lockoutDays=terms.lockout, applyObservationShift=terms.observation_shift, **options,
+        )  # fmt: skip
+
+    def trade(self, specs: TradeSpecs, row: int) -> Any:
+        product, notional = specs.products[specs.product[row]], float(specs.notional[row])
+        terms, start, end = product.index, date(int(specs.start[row])), date(int(specs.maturity[row]))
+        rate, discount = float(specs.rate[row]), self._discount_number(terms.name)
+        if product.kind == "fra":
+            return _Fra(self.indexes[terms.name], start, end, rate, notional, self.handles[discount])
+        calendar, roll = names.native_calendar(terms.calendar), names.roll(terms.roll)
+
+        def periods(tenor: str) -> tuple[Any, list[float]]:
+            schedule = ql.Schedule(start, end, names.period(tenor), calendar, roll, roll, _rule(terms), terms.end_of_month)
+            if row not in specs.amortisation:
+                return schedule, [notional]
+            steps = [(date(1000), 1.0)] + [(calendar.adjust(date(day), roll), part) for day, part in specs.amortisation[row]]
+            return schedule, [notional * [part for day, part in steps if day <= begin][-1] for begin in schedule.dates()[:-1]]
+
+        if product.other_index:
+            first = self._floating_leg(product.other_index, *periods(product.other_index.float_frequency), rate)
+        else:
+            schedule, notionals = periods(terms.fixed_frequency)
+            day_count = names.day_count(terms.fixed_day_count).counter
+            first = ql.FixedRateLeg(schedule, day_count, notionals, [rate], _payment_roll(terms), **_payment(terms))
+        swap = ql.Swap(first, self._floating_leg(terms, *periods(terms.float_frequency), float(specs.spread[row])))
+        swap.setPricingEngine(self._engines[discount])
+        return swap
+
+
+class _Fra:
+    """QuantLib's FRA between two dates ignores fixings, so a fixed one is settled here."""
+
+    def __init__(self, index: Any, start: Any, end: Any, rate: float, notional: float, discount: Any) -> None:
+        start, end = (index.fixingCalendar().adjust(day, index.businessDayConvention()) for day in (start, end))
+        fixing, today = index.fixingDate(start), ql.Settings.instance().evaluationDate
+        if start > today >= fixing and index.hasHistoricalFixing(fixing):
+            accrual, fixed = index.dayCounter().yearFraction(start, end), index.fixing(fixing)
+            amount = notional * accrual * (fixed - rate) / (1 + fixed * accrual)
+            self.NPV = lambda: amount * discount.discount(start)
+        else:
+            unit = ql.ForwardRateAgreement(index, start, end, ql.Position.Long, rate, 1.0, discount)
+            self.NPV = lambda: notional * unit.NPV() if start > today else 0.0
+
+
+def _rule(terms: Conventions) -> int:
+    return int(ql.DateGeneration.Backward if terms.stub == "front" else ql.DateGeneration.Forward)
+
+
+def _frequency(tenor: str) -> int:
+    return int(names.period(tenor).frequency())
+
+
+def _payment_roll(terms: Conventions) -> int:
+    return int(ql.Following if terms.roll == "Unadjusted" else names.roll(terms.roll))
+
+
+def _payment(terms: Conventions) -> dict[str, Any]:
+    return {"paymentCalendar": names.native_calendar(terms.payment_calendar), "paymentLag": terms.payment_lag}
+
+
+def npvs(instruments: list[Any]) -> Floats:
+    return np.array([instrument.NPV() for instrument in instruments])
+
+
+@contextmanager
+def stock_market(spec: MarketSpec) -> Iterator[StockMarket]:
+    """With QuantLib's settings as a market file means them; they and the fixings are restored afterwards."""
+    with restored_settings() as settings:
+        settings.evaluationDate = date(spec.asof)
+        settings.includeReferenceDateEvents = settings.includeTodaysCashFlows = False
+        settings.enforcesTodaysHistoricFixings = False
+        market = StockMarket(spec)
+        try:
+            yield market
+        finally:
+            for index in market.indexes.values():
+                index.clearFixings()

@@ -1,0 +1,38 @@
+"""Results as JSON and as workbooks."""
+
+import math
+from collections.abc import Mapping
+from typing import IO, Any
+
+from qlaift._errors import InputError
+from qlaift._optional import require
+from qlaift._risk.results import Risk
+from qlaift._table import Table, inert
+
+
+def risk_content(risk: Risk) -> dict[str, Any]:
+    content = {"asof": risk.asof.isoformat(), "currency": risk.currency, "npv": risk.npv, "quotes": risk._ladder._records()}
+    if parts := risk._breakdown:
+        rows = zip(parts.ids, parts.npv.tolist(), parts.delta.tolist(), strict=True)
+        content[parts.by + "s"] = [{"id": name, "npv": npv, "delta": delta} for name, npv, delta in rows]
+    return content
+
+
+def write_workbook(stream: IO[bytes], sheets: Mapping[str, Table]) -> None:
+    openpyxl = require("openpyxl", "excel", "writing a workbook")
+    workbook = openpyxl.Workbook(write_only=True)
+    for title, table in sheets.items():
+        if len(table) >= 2**20:
+            raise InputError(f"{len(table):,} rows do not fit on a sheet. Write CSV instead.")
+        sheet = workbook.create_sheet(title)
+
+        def cell(value: Any, sheet: Any = sheet) -> Any:
+            if not isinstance(value, str):
+                return None if isinstance(value, float) and math.isnan(value) else value
+            text = openpyxl.cell.WriteOnlyCell(sheet, inert(value))
+            text.data_type = "s"  # or a leading = would make it a formula
+            return text
+
+        for row in (table.columns, *table._rows()):
+            sheet.append(list(map(cell, row)))
+    workbook.save(stream)

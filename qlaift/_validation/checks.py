@@ -1,0 +1,126 @@
+"""The comparisons on which the verdict rests. An error is the largest one found, as a share of its scale."""
+
+from typing import Any
+
+import numpy as np
+
+from qlaift import ad
+from qlaift._rates.diagnosis import singular_values
+from qlaift._rates.model import BASIS_POINT
+from qlaift._risk.position import ONE, Position
+from qlaift._risk.results import Risk
+from qlaift._types import Floats
+from qlaift._validation.bumping import Bumped
+from qlaift.ad._implicit import compare_adjoints
+
+NPV_TOLERANCE = 1e-10
+RATE_TOLERANCE = 1e-10
+IDENTITY_TOLERANCE = 1e-9
+# Rounding in a bump is proportional to the notional, so no ladder is scaled by less than a month's DV01.
+LEAST_DURATION = 1 / 12
+Json = dict[str, Any]
+
+
+def check(name: str, error: Any, tolerance: float, scale: str) -> Json:
+    worst = float(np.max(np.abs(error), initial=0.0))
+    return {"name": name, "error": worst if np.isfinite(worst) else None, "tolerance": tolerance, "of": scale, "passed": worst <= tolerance}
+
+
+def notionals(position: Position) -> Floats:
+    """Each trade's largest, in the reporting currency; one for a trade without flows."""
+    table, sizes = position.trades.coupons, np.zeros(len(position.trades.ids))
+    np.maximum.at(sizes, table["owner"], abs(table["nominal"]) * position.valuation.fx_rates[table["discount"]])
+    return np.where(sizes > 0, sizes, 1.0)
+
+
+class Comparison:
+    def __init__(self, position: Position, risk: Risk, bumped: Bumped, tolerance: float) -> None:
+        self.position, self.risk, self.bumped, self.tolerance = position, risk, bumped, tolerance
+        self.sizes, self.book = notionals(position), bumped.delta.sum(axis=0)
+        least = LEAST_DURATION * BASIS_POINT * self.sizes
+        self.book_scale = max(abs(self.book).max(), float(np.linalg.norm(least)))
+        self.trade_gaps = abs(risk.trade_delta - bumped.delta)
+        self.trade_errors = self.trade_gaps.max(axis=1) / np.maximum(abs(bumped.delta).max(axis=1), least)
+
+    def checks(self, adjoints: Json | None) -> list[Json]:
+        risk, bumped, position = self.risk, self.bumped, self.position
+        quotes, ladder = position.model.quotes, "the largest delta"
+        gross = max(abs(self.book).sum(), self.book_scale)
+        checks = [
+            check("NPV of each trade", (risk.trade_npv - bumped.npv) / self.sizes, NPV_TOLERANCE, "notional"),
+            check("ladder of the book", (risk.delta - self.book) / self.book_scale, self.tolerance, ladder),
+            check("ladder of each trade", self.trade_errors, self.tolerance, ladder),
+            check("buckets add to a parallel shift", (risk.delta.sum() - bumped.parallel) / gross, self.tolerance, "gross delta"),
+            check("NPVs of trades add to the book", (risk.trade_npv.sum() - risk.npv) / self.sizes.sum(), NPV_TOLERANCE, "notional"),
+            check("ladders of trades add to the book", (risk.trade_delta.sum(axis=0) - risk.delta) / self.book_scale, IDENTITY_TOLERANCE, ladder),
+        ]
+        calibration, state = position.calibration, position.market._state()
+        fitted = calibration.fitted_rates(state)
+        if bumped.fitted is not None and (has_helper := ~np.isnan(bumped.fitted)).any():
+            gaps = (quotes.to_rates(bumped.fitted) - fitted)[has_helper]
+            checks.append(check(f"{len(gaps)} fitted quotes by QuantLib's helpers", gaps, RATE_TOLERANCE, "one, in rate"))
+        if calibration.is_exact_fit:
+            checks.append(check("quotes reprice", (fitted - position.market._rates)[quotes.is_fitted], RATE_TOLERANCE, "one, in rate"))
+            moves = ad.jacobian(calibration.implied)(state) @ calibration.jacobian(True)
+            own_quote = moves - np.eye(len(quotes.ids))[calibration.order]
+            checks.append(check("an instrument has risk only to its quote", own_quote, IDENTITY_TOLERANCE, "that risk"))
+        if adjoints and adjoints["bound"] is not None:
+            excess = max(adjoints["error"] - adjoints["bound"], 0.0) / self.book_scale
+            checks.append(check("pseudo-inverse within its bound", excess, IDENTITY_TOLERANCE, ladder))
+        return checks
+
+    def buckets(self) -> list[Json]:
+        misses = self.position.market.fit()["miss"]
+        return [
+            row | {"miss_bp": None if np.isnan(miss) else miss, "bumped": bumped, "error": abs(row["delta"] - bumped) / self.book_scale}
+            for row, miss, bumped in zip(self.risk._ladder._records(), misses.tolist(), self.book.tolist(), strict=True)
+        ]
+
+    def trades(self) -> list[Json]:
+        """In the book's order, each with the bucket where it is furthest off."""
+        risk, bumped = self.risk, self.bumped
+        return [
+            {
+                "id": name, "npv": risk.trade_npv[k], "reference_npv": bumped.npv[k], "quote": risk.quote_ids[worst],
+                "delta": risk.trade_delta[k, worst], "bumped": bumped.delta[k, worst], "error": self.trade_errors[k],
+            }
+            for k, (name, worst) in enumerate(zip(risk.trade_ids, self.trade_gaps.argmax(axis=1), strict=True))
+        ]  # fmt: skip
+
+    def sweeps(self) -> list[Json]:
+        return [
+            {
+                "quote": self.risk.quote_ids[k],
+                "bump_bp": list(deltas),
+                "error": [abs(delta - self.risk.delta[k]) / self.book_scale for delta in deltas.values()],
+            }
+            for k, deltas in self.bumped.sweeps.items()
+        ]
+
+
+def fit_diagnostics(position: Position) -> Json:
+    calibration, market = position.calibration, position.market
+    state = market._state()
+    misses = (calibration.fitted_rates(state) - market._rates)[calibration.order] / BASIS_POINT
+    jacobian = ad.jacobian(calibration.residuals)(state[calibration.curves.node_positions], market._rates)
+    values = singular_values(jacobian)[0]
+    return {
+        "is_exact": calibration.is_exact_fit,
+        "quotes": len(misses),
+        "nodes": len(values),
+        "rank": int(np.count_nonzero(values > 1e-13 * values[0])),
+        "condition": float(values[0] / values[-1]),
+        "worst_miss_bp": float(abs(misses).max()),
+        "worst_quote": position.model.quotes.ids[calibration.order[abs(misses).argmax()]],
+        "rms_miss_bp": float(np.sqrt(np.mean(misses**2))),
+    }
+
+
+def adjoint_comparison(position: Position) -> Json | None:
+    """Exact against pseudo-inverse risk, as Euclidean norms of ladders; None where the two coincide."""
+    position.npv()
+    if len(position.calibration.node.solver.state()[1]) == position.calibration.node.size:
+        return None
+    both = compare_adjoints(position.calibration.tape, position.valuation.total.vjp(ONE) * BASIS_POINT)
+    largest = abs(both.exact - both.pseudo_inverse).max() / max(abs(both.exact).max(), 1e-300)
+    return {"error": both.error, "bound": both.bound, "norm": float(np.linalg.norm(both.exact)), "largest_share": float(largest)}

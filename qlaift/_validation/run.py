@@ -1,0 +1,93 @@
+"""Validation by bump and recalibrate."""
+
+import hashlib
+import os
+from typing import Any
+
+import numpy as np
+
+from qlaift._errors import InputError
+from qlaift._reports.curves import CurveSamples, sample_curves
+from qlaift._reports.validation import validation_text
+from qlaift._risk.book import Book
+from qlaift._risk.file_source import FileSource
+from qlaift._risk.position import Position
+from qlaift._storage import as_json, file_hash, versions, write_text
+from qlaift._validation import checks
+from qlaift._validation.bumping import bump
+from qlaift.ad._implicit import Adjoint
+
+SWEPT_BUCKETS = 3
+
+
+class Validation:
+    """`passed` is the verdict. `str()` gives a summary; `write` gives the whole report."""
+
+    def __init__(self, report: dict[str, Any], curves: list[CurveSamples]) -> None:
+        self._report, self._curves = report, curves
+        self.passed: bool = report["passed"]
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        return validation_text(self._report)
+
+    def _html(self) -> str:
+        from qlaift._reports.pages import validation_page
+
+        return validation_page(self._report, self._curves)
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """JSON if the name ends in .json, else one self-contained HTML page."""
+        write_text(path, as_json(self._report) if os.fspath(path).lower().endswith(".json") else self._html())
+
+
+def _inputs(book: Book, position: Position) -> list[dict[str, Any]]:
+    """The files as they are now, and the numbers as they were priced."""
+    source = position.market._source
+    files = [*(source.spec.files if isinstance(source, FileSource) else ()), *book._files]
+    hashes = {name: file_hash(name) for name in files}
+    table = position.trades.coupons
+    priced = {"quotes as priced": [position.market._values], "coupons as priced": [table[name] for name in table.dtype.names or ()]}
+    hashes |= {name: hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest() for name, parts in priced.items()}
+    return [{"name": name, "sha256": digest} for name, digest in hashes.items()]
+
+
+def validate(
+    book: Book, *, adjoint: Adjoint = "exact", tolerance: float = 1e-6, bump_bp: float | None = None, progress: bool = False
+) -> Validation:
+    """Holds the book's NPVs and ladders against bumping each quote both ways and recalibrating.
+
+    `tolerance` is a share of a ladder's largest delta. `bump_bp` is 0.1 by default, or 0.002 where an
+    interpolation has kinks. Your QuantLib objects and settings are left as they were.
+    """
+    if not isinstance(book, Book) or not book.trade_ids:
+        raise InputError("validate needs a qlaift.Book that holds trades.")
+    if not 0 < tolerance < 1 or not (bump_bp is None or 0 < bump_bp <= 100):
+        raise InputError("the tolerance must lie between 0 and 1, and the bump between 0 and 100 bp.")
+    with book._current() as position:
+        risk = book.risk("trade", adjoint=adjoint)
+        size = bump_bp or (0.002 if position.calibration.has_kinks else 0.1)
+        swept = np.argsort(-abs(risk.delta))[:SWEPT_BUCKETS].tolist()
+        bumped = book.market._source.isolated(lambda: bump(position, size, swept, progress))
+        comparison, adjoints = checks.Comparison(position, risk, bumped, tolerance), checks.adjoint_comparison(position)
+        verdicts = comparison.checks(adjoints)
+        report = {
+            "passed": all(verdict["passed"] for verdict in verdicts),
+            "asof": risk.asof.isoformat(),
+            "currency": risk.currency,
+            "npv": risk.npv,
+            "adjoint": adjoint,
+            "bump_bp": size,
+            "reference": bumped.reference,
+            "checks": verdicts,
+            "versions": versions(),
+            "inputs": _inputs(book, position),
+            "fit": checks.fit_diagnostics(position),
+            "pseudo_inverse": adjoints,
+            "sweep": comparison.sweeps(),
+            "quotes": comparison.buckets(),
+            "trades": comparison.trades(),
+        }
+        return Validation(report, sample_curves(position))
