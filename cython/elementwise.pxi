@@ -1,5 +1,7 @@
 # Elementwise operations, swept in tiles that stay in the first-level cache.
 
+from libc.stdint cimport int64_t
+
 import numpy as np
 
 
@@ -9,6 +11,9 @@ cdef extern from "rules.h" nogil:
         int traits
         void (*value)(Py_ssize_t, const double*, const double*, double*) noexcept nogil
         void (*slope)(Py_ssize_t, const double*, const double*, const double*, int, double*) noexcept nogil
+        void (*pull)(
+            Py_ssize_t, const double*, const double*, const double*, int, const double*, double*
+        ) noexcept nogil
         void (*curvature)(Py_ssize_t, const double*, const double*, const double*, int, double*) noexcept nogil
     const Rule* RULE_TABLE
     int RULE_COUNT, CURVED, SELECTS
@@ -97,9 +102,13 @@ cdef class Elementwise(Node):
         cdef int side
         self.load(arenas, begin, &tile)
         for side in range(2):
-            if self.active[side]:
+            if not self.active[side]:
+                continue
+            target = arenas.adjoint + self.slot(side, 0 if self.inner_operand[side] else begin)
+            if self.operands[side].size == self.size and not arenas.masked:
+                self.rule.pull(tile.n, tile.a, tile.b, tile.y, side, seed, target)
+            else:
                 self.rule.slope(tile.n, tile.a, tile.b, tile.y, side, partial)
-                target = arenas.adjoint + self.slot(side, 0 if self.inner_operand[side] else begin)
                 self.pull(side, &tile, seed, partial, target, arenas.masked)
         if self.inner:
             clear(tile.n, seed)
@@ -196,10 +205,17 @@ cdef class Fused(Node):
     """Consecutive elementwise nodes of one size, taken tile by tile through the whole run."""
 
     cdef Nodes run
+    cdef int64_t[::1] fresh  # operands whose adjoints this run zeroes itself, tile by tile
 
     def __init__(self, list run):
         Node.__init__(self, "fused", [], run[0].size)
         self.run = Nodes(run)
+
+    cdef list taped_operands(self):
+        return list({
+            operand for member in self.run.members for operand in (<Node>member).taped_operands()
+            if operand[0] < (<Node>self.run.members[0]).offset
+        })
 
     cdef int forward(self, Arenas* arenas) except -1 nogil:
         cdef Py_ssize_t number, begin, k
@@ -213,6 +229,8 @@ cdef class Fused(Node):
         cdef Py_ssize_t number, begin, k
         for number in range(tiles(self.size)):
             begin = number * TILE
+            for k in range(self.fresh.shape[0]):
+                clear(min(<Py_ssize_t>TILE, self.size - begin), arenas.adjoint + self.fresh[k] + begin)
             for k in range(self.run.count - 1, -1, -1):
                 (<Elementwise>self.run.at[k]).adjoint_tile(arenas, begin)
         return 0
@@ -245,6 +263,35 @@ cdef list fuse(list nodes, dict readers):
                     if reader.active[side] and reader.operands[side].offset == member.offset:
                         reader.inner_operand[side] = True
     return [run[0] if len(run) == 1 else Fused(run) for run in runs]
+
+
+cdef list left_to_clear(list steps, list ranges, tuple output, Py_ssize_t slots):
+    """The slots that a reverse sweep must zero beforehand.
+
+    Where a fused run is the first to write an operand's adjoint, it takes that over, which saves a pass over memory.
+    """
+    cdef Node step
+    if not any([isinstance(step, Fused) for step in steps]):
+        return ranges
+    state = np.zeros(slots, np.int8)
+    written, taken = 1, 2
+    state[output[0]:output[0] + output[1]] = written
+    for step in reversed(steps):
+        operands, fresh = step.taped_operands(), []
+        for offset, size in operands if isinstance(step, Fused) else ():
+            overlaps = sum([start < offset + size and offset < start + count for start, count in operands])
+            if size == step.size and overlaps == 1 and not state[offset:offset + size].any():
+                state[offset:offset + size] = taken
+                fresh.append(offset)
+        for offset, size in operands:
+            state[offset:offset + size] |= written
+        if isinstance(step, Fused):
+            (<Fused>step).fresh = np.array(fresh, np.int64)
+    left = []
+    for offset, size in ranges:
+        edges = np.flatnonzero(np.diff(state[offset:offset + size] < taken, prepend=False, append=False)).tolist()
+        left += [(offset + start, end - start) for start, end in zip(edges[::2], edges[1::2])]
+    return left
 
 
 cdef bint _extends(list run, Node node):

@@ -10,6 +10,8 @@ cdef extern from "simd.h" nogil:
     double v_dot(Py_ssize_t n, const double* x, const double* y)
     double v_sum(Py_ssize_t n, const double* x)
     double v_poison(Py_ssize_t n, const double* x)
+    double v_copy_checked(Py_ssize_t n, const double* x, double* y)
+    void prefer_huge_pages(void* block, size_t bytes)
     void v_fill(Py_ssize_t n, double a, double* y)
     void v_shift(Py_ssize_t n, double a, double* y)
     void v_scale(Py_ssize_t n, double a, const double* x, double* y)

@@ -55,6 +55,10 @@ enum { IN_A = 1, IN_B = 2, CURVED = 4, SELECTS = 8 };
         if (side == 0) { SIMD EACH(i, n) { LOAD out[i] = (da); } }                           \
         else { SIMD EACH(i, n) { LOAD out[i] = (db); } }                                     \
     }                                                                                        \
+    KERNEL void name##_pull(OPERANDS, const double *ys, int side, const double *seed, double *out) { \
+        if (side == 0) { SIMD EACH(i, n) { LOAD out[i] += seed[i] * (da); } }                \
+        else { SIMD EACH(i, n) { LOAD out[i] += seed[i] * (db); } }                          \
+    }                                                                                        \
     static void name##_curvature(OPERANDS, const double *ys, int sides, double *out) {       \
         if (sides == 0) { EACH(i, n) { LOAD out[i] = (daa); } }                              \
         else if (sides == 1) { EACH(i, n) { LOAD out[i] = (dab); } }                         \
@@ -67,11 +71,14 @@ typedef struct {
     int traits;
     void (*value)(OPERANDS, double *ys);
     void (*slope)(OPERANDS, const double *ys, int side, double *out);
+    /* out += seed * slope, in one pass. */
+    void (*pull)(OPERANDS, const double *ys, int side, const double *seed, double *out);
     /* sides is the sum of the two sides differentiated in. */
     void (*curvature)(OPERANDS, const double *ys, int sides, double *out);
 } Rule;
 
-#define TABLE_ROW(name, traits, ...) {#name, traits, name##_value, name##_slope, name##_curvature},
+#define TABLE_ROW(name, traits, ...) \
+    {#name, traits, name##_value, name##_slope, name##_pull, name##_curvature},
 static const Rule RULE_TABLE[] = {RULES(TABLE_ROW)};
 #define RULE_COUNT ((int)(sizeof RULE_TABLE / sizeof RULE_TABLE[0]))
 

@@ -5,6 +5,9 @@
 #include <stddef.h>
 #include <stdint.h>
 #include <string.h>
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
 
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && \
     !defined(QLAIFT_CHECKED)
@@ -75,6 +78,19 @@ KERNEL void v_chain(ptrdiff_t n, const double *a, const double *b, double *y, in
     } else {
         SIMD EACH(i, n) y[i] += a[i] * b[i];
     }
+}
+
+/* Copies, and returns v_poison of what it copied. */
+KERNEL double v_copy_checked(ptrdiff_t n, const double *x, double *y) { REDUCE(n, (y[i] = x[i]) * 0.0) }
+
+/* Large tapes are swept many arrays at a time, which is too much for the TLB with small pages. */
+static void prefer_huge_pages(void *block, size_t bytes) {
+#ifdef MADV_HUGEPAGE
+    const uintptr_t first = ((uintptr_t)block + 4095) & ~(uintptr_t)4095;
+    if (bytes >= (64u << 20)) madvise((void *)first, bytes - (first - (uintptr_t)block), MADV_HUGEPAGE);
+#else
+    (void)block, (void)bytes;
+#endif
 }
 
 /* A panel is a run of sparse rows with the same columns, stored column by column. */

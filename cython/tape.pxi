@@ -99,10 +99,12 @@ cdef class Tape:
         self.nodes = [node for node in self.nodes if node in readers]
         self.steps = Nodes(fuse(self.nodes, readers))
         self.input_ranges = np.array(self.inputs, np.int64)
-        self.adjoint_ranges = np.array(self.inputs + [
+        ranges = self.inputs + [
             (node.offset, TILE if isinstance(node, Elementwise) and (<Elementwise>node).inner else node.size)
             for node in self.nodes
-        ], np.int64)
+        ]
+        ranges = left_to_clear(self.steps.members, ranges, (offset, size), self.slots)
+        self.adjoint_ranges = np.array(ranges, np.int64).reshape(-1, 2)
         self.release()
 
     cdef int note_reader(self, dict readers, list offsets, Py_ssize_t offset, reader) except -1:
@@ -119,6 +121,8 @@ cdef class Tape:
             self.blocks[<int>which] = PyMem_RawCalloc(self.capacity + LINE, sizeof(double))
             if self.blocks[<int>which] == NULL:
                 out_of_memory()
+            if which == VALUE:
+                prefer_huge_pages(self.blocks[<int>which], self.capacity * sizeof(double))
         return <double*>((<uintptr_t>self.blocks[<int>which] + 63) & ~<uintptr_t>63)
 
     cdef int grow(self) except -1:
@@ -189,11 +193,10 @@ cdef class Tape:
         return address(array)
 
     cdef object result(self, const double* arena, Operand* operand, str what, out=None):
-        if not finite(operand.size, arena + operand.offset):
-            raise NonFiniteError(what, self.culprit(arena))
         if out is None:
-            return snapshot(operand.size, arena + operand.offset)
-        copy(operand.size, arena + operand.offset, <double*>self.expect(out, operand.size))
+            out = np.empty(operand.size)
+        if v_copy_checked(operand.size, arena + operand.offset, <double*>self.expect(out, operand.size)) != 0.0:
+            raise NonFiniteError(what, self.culprit(arena))
         return out
 
     cdef str culprit(self, const double* arena):

@@ -26,10 +26,14 @@ class ImpliedRates:
         self._pricer, self._count = Pricer(flows, curves), len(chosen)
         everyone = len(quotes.ids)
         legs = self._pricer.weights(quotes.coupons["owner"] + everyone * quotes.coupons["leg"].astype(int), 2 * everyone)
-        self._legs = legs.take(np.append(chosen, everyone + chosen))
+        # A swap's flows are mostly those of the next shorter one, so legs are running sums of what each adds.
+        self._steps, self._runs = legs.take(np.append(chosen, everyone + chosen)).differenced()
 
     def legs(self, state: Any) -> tuple[Any, Any]:
-        values = product(self._legs, self._pricer.terms(state))
+        steps, parts, done = product(self._steps, self._pricer.terms(state)), [], 0
+        for run in self._runs:
+            parts, done = [*parts, steps[done : run.start], np.cumsum(steps[run])], run.stop
+        values = np.concatenate([*parts, steps[done:]])
         return values[: self._count], values[self._count :]
 
     def __call__(self, state: Any) -> Any:

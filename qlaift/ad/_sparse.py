@@ -1,6 +1,7 @@
 """Constant sparse matrices. SciPy's are accepted too, but importing it would double our start-up time."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -73,8 +74,20 @@ class Sparse:
         columns = np.append(self.columns, np.arange(self.width, self.width + size, dtype=np.int32))
         return Sparse(starts, columns, np.append(self.weights, np.ones(size)), self.width + size)
 
+    def differenced(self) -> tuple["Sparse", list[slice]]:
+        """Each row less the one before, where that is much shorter; and the runs of rows to add up again."""
+        below = self.rows + 1 < self.height
+        rows, columns = np.append(self.rows, self.rows[below] + 1), np.append(self.columns, self.columns[below])
+        steps = Sparse.of(rows, columns, np.append(self.weights, -self.weights[below]), (self.height, self.width))
+        continues = 3 * np.diff(steps.starts) < 2 * np.diff(self.starts)
+        kept = np.append(np.ones(len(self.rows), bool), continues[self.rows[below] + 1])
+        edges = [*np.flatnonzero(~continues).tolist(), self.height]
+        steps = Sparse.of(rows[kept], columns[kept], np.append(self.weights, -self.weights[below])[kept], (self.height, self.width))
+        return steps, [slice(start, stop) for start, stop in pairwise(edges) if stop > start + 1]
+
     def order_by_pattern(self) -> Ints:
         """An order of the rows that brings equal patterns together, which the tape turns into dense panels."""
         scrambled = (self.columns.astype(np.uint64) + np.uint64(1)) ** np.uint64(5) * np.uint64(0x9E3779B97F4A7C15)
         sums = np.append(np.uint64(0), np.cumsum(scrambled))[self.starts]
-        return np.argsort(np.diff(sums), kind="stable")
+        # Equal lengths stand together too, so that the CPU can predict the short loops over rows.
+        return np.lexsort((np.diff(sums), np.diff(self.starts)))

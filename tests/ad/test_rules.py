@@ -86,6 +86,7 @@ CASES = {
     "sparse panels": lambda a, b: np.sin(PANELS @ np.concatenate([a, b], axis=None)),
     "sparse dense rows": lambda a, b: np.sin(DENSE_ROWS @ np.concatenate([a, b], axis=None)),
     "fused": long_run,
+    "fused on overlapping slices": lambda a, b: np.sin(np.diff(np.tile((a * b).ravel(), 50)) ** 2)[::60],
     "custom": lambda a, b: cube(a * b) * softplus(b),
     "checkpoint": looped,
     "chained roots": chained_roots,

@@ -96,7 +96,7 @@ def test_helpers_that_do_not_belong_are_refused():
 
 def observed(desk):
     settings = ql.Settings.instance()
-    numbers = [helper.impliedQuote() for helper in desk.ois_helpers + desk.six_helpers] + [s.NPV() / 1e8 for s in desk.swaps]
+    numbers = [s.NPV() / 1e8 for s in desk.swaps] + [helper.impliedQuote() for helper in desk.ois_helpers + desk.six_helpers]
     return numbers + [q.value() for q in desk.quotes] + [settings.evaluationDate.serialNumber(), *desk.six.timeSeries().values()]
 
 

@@ -1,0 +1,101 @@
+"""How time and memory grow with trades, quotes, ticks and scenarios."""
+
+import json
+import os
+from argparse import Namespace
+from pathlib import Path
+
+import numpy as np
+
+import qlaift
+from benchmarks.harness import DESK, agree, command, milliseconds, moved_quotes, report, synthetic_trades, ticks, timed
+from qlaift._demo import level
+
+LARGEST_PROCESS = 2000  # MB
+
+
+def _checked_ticks(book: qlaift.Book, count: int, by: str = "book") -> list[float]:
+    base = book.market.quotes
+    times, risk = ticks(book, markets := moved_quotes(base, count, 0), by)
+    up, down = (ticks(book, [markets[-1] + side])[1].npv for side in (1e-6, -1e-6))
+    agree("the ladder's sum", (risk.delta if by == "book" else risk.trade_delta).sum(), (up - down) / 0.02, 1e-5)
+    book.market.set_quotes(base)
+    return times
+
+
+def trades(options: Namespace, scratch: Path) -> None:
+    """A tick by the number of trades: the book's ladder / every trade's"""
+    for count in (100, 1000, 10_000, 100_000):
+        book = qlaift.load(DESK / "market.toml", synthetic_trades(scratch, count))
+        report(f"{count:,} trades", f"{milliseconds(_checked_ticks(book, 300))} / {milliseconds(_checked_ticks(book, 15, 'trade'))}")
+
+
+def quotes(options: Namespace, scratch: Path) -> None:
+    """A tick by the number of quotes, on 1,000 swaps"""
+    market = (DESK / "market.toml").read_text().replace("fixings.csv", (DESK / "fixings.csv").as_posix())
+    (scratch / "market.toml").write_text(market)
+    for count in (25, 50, 100, 200, 400):
+        rows = ["id,curve,type,tenor,quote"]
+        for k, (curve, kind, spread) in enumerate((("ESTR", "ois", 0), ("EUR6M", "swap", 0.0027), ("EUR3M", "swap", 0.0015))):
+            months = np.linspace(12, 600, (count + 2 - k) // 3).round().astype(int)
+            rows += [f"{curve}-{m}M,{curve},{kind},{m}M,{level(m / 12) + spread:.8f}" for m in months]
+        (scratch / "quotes.csv").write_text("\n".join(rows))
+        report(f"{count} quotes", milliseconds(_checked_ticks(qlaift.load(scratch / "market.toml", DESK / "trades.csv"), 200)))
+
+
+def _resident_megabytes() -> float:
+    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+def soak(options: Namespace, scratch: Path) -> None:
+    """100,000 ticks"""
+    book = qlaift.load(DESK / "market.toml", DESK / "trades.csv")
+    base, opening, medians, memory = book.market.quotes, book.risk(), [], []
+    for seed in range(100):
+        medians.append(np.median(ticks(book, moved_quotes(base, 1000, seed))[0]))
+        memory.append(_resident_megabytes() if os.path.exists("/proc/self/statm") else np.nan)
+    agree("the ladder back at the opening quotes", ticks(book, [base])[1].delta, opening.delta, 1e-11)
+    first, last = np.median(medians[:20]), np.median(medians[-20:])
+    report("a tick in the first / last 20,000", f"{milliseconds(first)} / {milliseconds(last)}", last / first, most=1.25)
+    report("memory after 2,000 / 100,000", f"{memory[1]:.1f} / {memory[-1]:.1f} MB", memory[-1] / memory[1], most=1.01)
+
+
+def scenarios(options: Namespace, scratch: Path) -> None:
+    """1,000 scenarios of daily moves in all quotes, fully recalibrated"""
+    from qlaift._files.scenarios import read_scenarios
+    from qlaift._risk.scenarios import revalue
+
+    book = qlaift.load(DESK / "market.toml", DESK / "trades.csv")
+    base, opening, random = book.market.quotes, book.risk().npv, np.random.default_rng(0)
+    moves = (random.normal(0, 3e-4, (1000, 1)) + random.normal(0, 5e-5, (1000, len(base)))).round(7)
+    days = np.datetime64("2023-01-01") + np.arange(1000)
+    rows = [["date", *book.market.quote_ids], *([day, *row] for day, row in zip(days, moves.tolist(), strict=True))]
+    (path := scratch / "history.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
+    shifts = read_scenarios(path, book.market._model, book.market._source.options)
+    runs = []
+    for _ in range(7):
+        seconds, pnl = timed(lambda: revalue(book._position, shifts))
+        whole = timed(lambda: book.scenarios(path))[0]
+        times, last = ticks(book, base + moves)
+        book.market.set_quotes(base)
+        agree("the last scenario", pnl[-1], last.npv - opening, 1e-8)
+        runs.append((sum(times), seconds, whole))
+    as_ticks, revaluing, whole = np.median(runs, axis=0)
+    report("as 1,000 ticks", milliseconds(as_ticks))
+    report("as scenarios", milliseconds(revaluing), revaluing / as_ticks, most=1)
+    report("as scenarios, reading their file too", milliseconds(whole), whole / as_ticks)
+
+
+def batch(options: Namespace, scratch: Path) -> None:
+    """qlaift batch to Parquet on all cores, with its largest process"""
+    times, first = {}, qlaift.load(DESK / "market.toml", synthetic_trades(scratch, 10_000)).risk()
+    for count in (10_000, 100_000, *[1_000_000] * options.million):
+        out = scratch / f"batch-{count}"
+        times[count], peak = command("batch", DESK / "market.toml", synthetic_trades(scratch, count), "--out", out)
+        summary = json.loads((out / "summary.json").read_text())
+        agree("the trades priced", summary["priced"], count, 0)
+        if count == 10_000:
+            agree("the batch's ladder", [row["delta"] for row in summary["quotes"]], first.delta, 1e-10)
+        ratio = times[count] / times[10_000] if count > 10_000 else None
+        report(f"{count:,} trades", f"{times[count]:.1f} s", ratio, most=11 if count == 100_000 else None)
+        report("  against 2 GB", f"{peak:,.0f} MB", peak / LARGEST_PROCESS, most=1)
