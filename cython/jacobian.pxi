@@ -7,6 +7,7 @@ import numpy as np
 
 cdef enum:
     FEW_SWEEPS = 3  # up to here, planning costs more than it saves
+    LOOKAHEAD = 12  # rows fetched early, since a large book reads them all over memory
 
 
 cdef class RowStep:
@@ -15,6 +16,7 @@ cdef class RowStep:
     cdef Node node
     cdef int64_t[::1] starts
     cdef int32_t[::1] slots
+    cdef int32_t[:, ::1] sources  # where each slot's own row begins and ends, in the order needed
     cdef double[::1] weights
     cdef bint is_constant  # so are the rows that it produces
 
@@ -54,7 +56,6 @@ cdef class Jacobian:
             step = RowStep()
             step.node, step.starts, step.slots = node, pattern[0].astype(np.int64), pattern[1].astype(np.int32)
             step.weights = np.ones(len(pattern[1]) + 1)
-            # A sweep through a solve costs about as much as its whole local Jacobian.
             budget += sweeps * (len(pattern[1]) + node.size)
             steps.append(step)
         begin, varies = np.zeros(tape.slots, np.int64), np.zeros(tape.slots, bool)
@@ -65,9 +66,10 @@ cdef class Jacobian:
         last_seen = np.full(width, -1, np.int64)
         for step in steps:
             budget -= self.merge_columns(step, last_seen, budget)
-            if budget < 0:
+            if budget < 0 or self.used >= 2**31:
                 self.row_begin = self.row_end = self.columns = None
                 return False
+            step.sources = np.pad(np.column_stack([begin[step.slots], end[step.slots]]), ((0, LOOKAHEAD), (0, 0))).astype(np.int32)
             step.is_constant = step.node.is_affine and not varies[step.slots].any()
             varies[step.node.offset:step.node.offset + step.node.size] = not step.is_constant
         self.entries = np.ones(self.used)
@@ -101,38 +103,68 @@ cdef class Jacobian:
         cdef double* entries = &self.entries[0]
         cdef double* dense = &self.dense[0]
         cdef const int32_t* columns = &self.columns[0]
+        cdef const int32_t* sources = &step.sources[0, 0]
+        cdef bint masked = arenas.masked
         if not (self.primed and step.node.is_affine):
             step.node.local_weights(arenas, &step.weights[0])
+        begin = self.row_begin[step.node.offset]
         for row in range(step.node.size):
-            begin, k = self.row_begin[step.node.offset + row], step.starts[row]
-            if step.starts[row + 1] == k + 1 and step.weights[k] != 0.0:
-                weight, source = step.weights[k], self.row_begin[step.slots[k]]
-                if not arenas.masked or weight - weight == 0.0:
-                    for at in range(self.row_end[step.node.offset + row] - begin):
-                        entries[begin + at] = weight * entries[source + at]
-                    continue
+            k = step.starts[row]
+            if step.starts[row + 1] == k + 1 and not masked:
+                weight = step.weights[k]
+                for source in range(sources[2 * k], sources[2 * k + 1]):
+                    entries[begin] = weight * entries[source]
+                    begin += 1
+                continue
             for k in range(step.starts[row], step.starts[row + 1]):
-                weight, source = step.weights[k], step.slots[k]
-                if not arenas.masked:
-                    for at in range(self.row_begin[source], self.row_end[source]):
+                weight = step.weights[k]
+                prefetch(entries + sources[2 * (k + LOOKAHEAD)])
+                prefetch(columns + sources[2 * (k + LOOKAHEAD)])
+                if not masked:
+                    for at in range(sources[2 * k], sources[2 * k + 1]):
                         dense[columns[at]] += weight * entries[at]
                 elif weight != 0.0:
-                    for at in range(self.row_begin[source], self.row_end[source]):
+                    for at in range(sources[2 * k], sources[2 * k + 1]):
                         if entries[at] != 0.0:
                             dense[columns[at]] += weight * entries[at]
             for at in range(begin, self.row_end[step.node.offset + row]):
                 entries[at] = dense[columns[at]]
                 dense[columns[at]] = 0.0
+            begin = self.row_end[step.node.offset + row]
         return 0
+
+    cdef int push_all(self, Tape tape) except -1 nogil:
+        cdef Py_ssize_t k
+        for k in range(self.step_array.count):
+            if not (self.primed and (<RowStep>self.step_array.at[k]).is_constant):
+                self.push_rows(<RowStep>self.step_array.at[k], &tape.arenas)
+        self.primed = True
+        return 0
+
+    cdef object times(self, Tape tape, right):
+        """The sparse Jacobian times a dense matrix, without ever making the former dense."""
+        cdef Py_ssize_t height = tape.output.size, width = right.shape[1], row, begin
+        cdef Py_ssize_t padded = (width // STRIP + 1) * STRIP
+        cdef double[:, ::1] strips = np.zeros((len(right) + 1, padded))  # the last row takes each result
+        cdef double* result = &strips[len(right), 0]
+        np.asarray(strips)[:len(right), :width] = right
+        product = np.empty(height * width)
+        cdef double* target = address(product)
+        cdef double poison = 0.0
+        with nogil:
+            self.push_all(tape)
+            for row in range(height):
+                begin = self.row_begin[tape.output.offset + row]
+                row_times_matrix(self.row_end[tape.output.offset + row] - begin, &self.columns[0] + begin,
+                                 &self.entries[0] + begin, padded, &strips[0, 0], result)
+                poison += v_copy_checked(width, result, target + row * width)
+        return product.reshape(height, width) if poison == 0.0 else None
 
     cdef int fill(self, Tape tape, double* matrix) except -1 nogil:
         """Writes the Jacobian at the tape's current values, row by row."""
         cdef Py_ssize_t height = tape.output.size, width = self.seeds.shape[0], row, column, k
         if self.is_sparse:
-            for k in range(self.step_array.count):
-                if not (self.primed and (<RowStep>self.step_array.at[k]).is_constant):
-                    self.push_rows(<RowStep>self.step_array.at[k], &tape.arenas)
-            self.primed = True
+            self.push_all(tape)
             clear(height * width, matrix)
             for row in range(height):
                 for k in range(self.row_begin[tape.output.offset + row], self.row_end[tape.output.offset + row]):

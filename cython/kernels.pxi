@@ -17,6 +17,10 @@ cdef extern from "simd.h" nogil:
     void v_scale(Py_ssize_t n, double a, const double* x, double* y)
     void v_axpy(Py_ssize_t n, double a, const double* x, double* y)
     void v_chain(Py_ssize_t n, const double* a, const double* b, double* y, bint masked)
+    void prefetch(const void* address)
+    int STRIP
+    void row_times_matrix(Py_ssize_t count, const int32_t* columns, const double* weights,
+                          Py_ssize_t width, const double* x, double* y)
     void panel_apply(Py_ssize_t rows, Py_ssize_t width, const int32_t* columns,
                      const double* weights, const double* x, double* y)
     void panel_transpose(Py_ssize_t rows, Py_ssize_t width, const int32_t* columns,

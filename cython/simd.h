@@ -30,6 +30,20 @@
 #define SIMD_SUM
 #endif
 
+#if defined(__clang__)
+#define UNROLL _Pragma("unroll")
+#elif defined(__GNUC__)
+#define UNROLL _Pragma("GCC unroll 64")
+#else
+#define UNROLL
+#endif
+
+#if defined(__GNUC__)
+#define prefetch(address) __builtin_prefetch(address)
+#else
+#define prefetch(address) ((void)0)
+#endif
+
 #define EACH(i, n) for (ptrdiff_t i = 0; i < (n); i++)
 
 /* Independent partial sums hide the latency of addition. */
@@ -91,6 +105,20 @@ static void prefer_huge_pages(void *block, size_t bytes) {
 #else
     (void)block, (void)bytes;
 #endif
+}
+
+/* y = a sparse row times the row-major matrix x, whose width is a multiple of STRIP. */
+#define STRIP 56
+KERNEL void row_times_matrix(ptrdiff_t count, const int32_t *columns, const double *weights,
+                             ptrdiff_t width, const double *x, double *y) {
+    for (ptrdiff_t first = 0; first < width; first += STRIP) {
+        double sums[STRIP] = {0.0};
+        EACH(k, count) {
+            const double *row = x + columns[k] * width + first;
+            UNROLL EACH(i, STRIP) sums[i] += weights[k] * row[i];
+        }
+        memcpy(y + first, sums, sizeof sums);
+    }
 }
 
 /* A panel is a run of sparse rows with the same columns, stored column by column. */

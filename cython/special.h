@@ -7,13 +7,6 @@
 
 #include "simd.h"
 
-#if defined(__clang__)
-#define UNROLL _Pragma("unroll")
-#elif defined(__GNUC__)
-#define UNROLL _Pragma("GCC unroll 32")
-#else
-#define UNROLL
-#endif
 #define HORNER(result, coefficients, x)                         \
     double result = coefficients[0];                            \
     UNROLL for (size_t k = 1; k < sizeof coefficients / sizeof(double); k++) \

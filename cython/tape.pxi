@@ -252,10 +252,16 @@ cdef class Tape:
             self.sweep_second(source, moved)
         return self.result(self.arenas.second, &self.argument, "second derivative")
 
-    def jacobian(self):
+    def jacobian(self, times=None):
+        """The whole Jacobian, or its product with the matrix `times`."""
         self.expect(np.empty(0), 0)
         if self.plan is None:
             self.plan = Jacobian(self, self.inputs[:1])
+        if times is not None:
+            if times.ndim != 2 or len(times) != self.argument.size:
+                raise ValueError("the matrix does not fit the Jacobian")
+            product = self.plan.times(self, times) if self.plan.is_sparse else None
+            return self.jacobian() @ times if product is None else product
         matrix = np.empty(self.output.size * self.argument.size)
         cdef double* entries = address(matrix)
         with nogil:

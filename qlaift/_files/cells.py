@@ -4,13 +4,19 @@ import datetime
 import math
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from qlaift._errors import InputError
 from qlaift._files.options import ReadOptions
 from qlaift._rates.dates import EARLIEST, LATEST, serial
 from qlaift._rates.diagnosis import LARGEST_BARE_RATE, unit_fault
+from qlaift._types import Floats
 
 
 class Percent(NamedTuple):
@@ -43,12 +49,14 @@ RATE_UNITS = {"%": -2, "pct": -2, "percent": -2, "bp": -4, "bps": -4}
 AMOUNT_UNITS = {"k": 3, "m": 6, "mm": 6, "mn": 6, "mio": 6, "million": 6, "millions": 6, "b": 9, "bn": 9}
 _NUMBER = re.compile(r"([+-]?) ?([0-9.,][0-9.,' ]*?)(?:e([+-]?[0-9]{1,3}))? ?(%|[a-z]+)?")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:([.,' ])[0-9]{2,3}(?=\1))*[.,' ][0-9]{3}")
+_PLAIN_COLUMN = re.compile(r"(?:-?[0-9](?:(?<=0)\.[0-9]++|(?:\.[0-9]++)?e-[0-9]{1,2}|(?<=0))\n)*+")
+_LOOKALIKES = str.maketrans("−–’", "--'")
 _MARKS = {".": "point", ",": "comma"}
 _SLASHED = re.compile(r"([0-9]{1,2})([-/.]) ?([0-9]{1,2})\2 ?([0-9]{4}|[0-9]{2})")
 
 
 def _normal(cell: str) -> str:
-    return unicodedata.normalize("NFKC", cell).lower().translate(str.maketrans("−–’", "--'"))
+    return (cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_LOOKALIKES)).lower()
 
 
 def _split_number(cell: str) -> tuple[str, str, int, str]:
@@ -71,6 +79,16 @@ def _own_mark(digits: str) -> str | None:
     return None if re.fullmatch(r"[1-9][0-9]{0,2}[.,][0-9]{3}", digits) else _MARKS[marks[-1]]
 
 
+def _plain_rates(column: Sequence[Any]) -> Floats | None:
+    """A whole column at once, if it holds only small decimals that need no thought."""
+    kinds = set(map(type, column))
+    if kinds == {float} or (kinds == {str} and _PLAIN_COLUMN.fullmatch("\n".join(column) + "\n")):
+        with suppress(ValueError):  # a cell of several lines
+            values = np.fromiter(map(float, column), np.float64)
+            return values if abs(values).max() <= LARGEST_BARE_RATE else None
+    return None
+
+
 @dataclass
 class Style:
     """What a column's header and cells show about how to read it."""
@@ -82,7 +100,15 @@ class Style:
     large_bare: int = 0  # bare numbers too large for a rate, and others that are not zero
     small_bare: int = 0
 
-    def note_number(self, cell: Cell) -> None:
+    def note_numbers(self, column: Sequence[Cell]) -> None:
+        if (values := _plain_rates(column)) is not None:
+            self.small_bare += int(np.count_nonzero(values))
+            self.marks |= {"point"} if isinstance(column[0], str) and values.any() else set()
+        else:
+            for cell, count in Counter(column).items():
+                self._note_number(cell, count)
+
+    def _note_number(self, cell: Cell, count: int) -> None:
         if isinstance(cell, str) and cell:
             try:
                 _, digits, _, _ = _split_number(cell)
@@ -94,12 +120,13 @@ class Style:
             if unit:
                 return
         if isinstance(cell, float):
-            self.large_bare += abs(cell) > LARGEST_BARE_RATE
-            self.small_bare += 0 < abs(cell) <= LARGEST_BARE_RATE
+            self.large_bare += count * (abs(cell) > LARGEST_BARE_RATE)
+            self.small_bare += count * (0 < abs(cell) <= LARGEST_BARE_RATE)
 
-    def note_date(self, cell: Cell) -> None:
-        if isinstance(cell, str) and (match := _SLASHED.match(cell)) and (int(match[1]) > 12) != (int(match[3]) > 12):
-            self.orders.add("dmy" if int(match[1]) > 12 else "mdy")
+    def note_dates(self, column: Sequence[Cell]) -> None:
+        for match in filter(None, (_SLASHED.match(cell) for cell in set(column) if isinstance(cell, str))):
+            if (int(match[1]) > 12) != (int(match[3]) > 12):
+                self.orders.add("dmy" if int(match[1]) > 12 else "mdy")
 
 
 def _settled_mark(cell: str, digits: str, style: Style, options: ReadOptions, may_be_thousands: bool) -> str:
@@ -165,6 +192,12 @@ def rate(cell: Cell, style: Style, options: ReadOptions, largest_bare: float = L
     return value
 
 
+def rates_at_once(column: Sequence[Cell], style: Style, options: ReadOptions) -> list[float] | None:
+    """What `rate` gives for each cell, where that is plain."""
+    values = None if style.unit or style.large_bare or options.decimal == "comma" else _plain_rates(column)
+    return None if values is None else list(values.tolist())
+
+
 def quote(cell: Cell, style: Style, options: ReadOptions, is_future: bool) -> float:
     """A rate, or a future's price, to which a unit in the header does not apply."""
     if not is_future:
@@ -192,7 +225,7 @@ def full_year(digits: str) -> int:
 
 
 def _date_parts(cell: str, style: Style, options: ReadOptions) -> tuple[int, int, int]:
-    plain = _TIME.sub("", _normal(cell))
+    plain = _TIME.sub("", _normal(cell)) if ":" in cell else _normal(cell)
     if match := re.fullmatch(r"([0-9]{4})(?:[-/.]([0-9]{1,2})[-/.]([0-9]{1,2})|([0-9]{2})([0-9]{2}))", plain):
         return int(match[1]), int(match[2] or match[4]), int(match[3] or match[5])
     if match := re.fullmatch(r"([0-9]{1,2})(?:st|nd|rd|th)?[-/. ]*([a-z]+)[-/., ]*([0-9]{4}|[0-9]{2})", plain):

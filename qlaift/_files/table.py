@@ -51,7 +51,7 @@ class Chunk:
                 raise InputError("its formula has no saved value. Open the workbook in a spreadsheet and save it.")
             if isinstance(cell, str) and len(cell) > LONGEST_CELL:
                 raise InputError(f"it is longer than the limit of {LONGEST_CELL:,} characters.")
-            return parse(cell, self.styles.get(name, Style()), self.options)
+            return parse(cell, self.styles.get(name) or Style(), self.options)
         except InputError as error:
             return InputError(f"{name}: {error}")
 
@@ -65,6 +65,8 @@ class Chunk:
     def values(self, name: str, parse: Callable[[Cell, Style, ReadOptions], T], default: T = REQUIRED) -> list[Any]:
         """A column, each distinct cell parsed once; None, and a fault, where one cannot be read."""
         column = self.cells.get(name, [""] * len(self))
+        if parse is cells.rate and (rates := cells.rates_at_once(column, self.styles.get(name, Style()), self.options)):
+            return rates
         parsed = {cell: self._parse(name, cell, parse, default) for cell in set(column)}
         values = [parsed[cell] for cell in column]
         if any(isinstance(value, InputError) for value in parsed.values()):
@@ -75,6 +77,9 @@ class Chunk:
         return values
 
     def words(self, name: str, parse: Callable[[str], T] = str, default: T = REQUIRED) -> list[Any]:  # type: ignore[assignment]
+        column: Sequence[Any] = self.cells.get(name, ())
+        if parse is str and set(map(type, column)) == {str} and all(column) and max(map(len, column)) < len(UNCOMPUTED):
+            return list(column)
         return self.values(name, lambda cell, *_: parse(cells.text(cell)), default)
 
     def repeat(self, row: int, first_place: str) -> None:
@@ -137,11 +142,10 @@ class TableReader:
     def survey(self, chunks: Iterable[Chunk]) -> None:
         for chunk in chunks:
             for name, column in chunk.cells.items():
-                style = self.styles[name]
-                if name in self.schema.numbers or name in self.schema.dates:
-                    note = style.note_number if name in self.schema.numbers else style.note_date
-                    for cell in set(column):
-                        note(cell)
+                if name in self.schema.numbers:
+                    self.styles[name].note_numbers(column)
+                elif name in self.schema.dates:
+                    self.styles[name].note_dates(column)
         if any("comma" in style.marks for style in self.styles.values()):
             for style in self.styles.values():
                 style.doubts_points = True

@@ -92,7 +92,7 @@ def lines(source: Source, encoding: str) -> Iterator[str]:
                 raise InputError(f"{source.name}, line {number}: binary data. Save the file as CSV, xlsx or Parquet.")
             if not line:
                 return
-            yield line.rstrip("\x1a")
+            yield line.rstrip("\x1a").replace("\ufeff", "").replace("\u200b", "")
 
 
 def delimited_rows(source: Source, encoding: str, delimiter: str, strict: bool = True) -> Iterator[tuple[int, list[str]]]:
@@ -101,7 +101,7 @@ def delimited_rows(source: Source, encoding: str, delimiter: str, strict: bool =
     start = 1
     try:
         for row in reader:
-            yield start, [cell.strip().strip("\ufeff\u200b") for cell in row]
+            yield start, list(map(str.strip, row))
             start = reader.line_num + 1
     except csv.Error as error:
         raise InputError(

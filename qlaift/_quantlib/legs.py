@@ -1,6 +1,8 @@
 """Many legs of one convention at once, as coupon tables. No global state of QuantLib is read or changed."""
 
+import datetime
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from qlaift._conventions import Conventions
 from qlaift._quantlib import names
 from qlaift._quantlib.time import Calendar, date, each_date, serials
 from qlaift._rates.coupons import Kind, coupons
+from qlaift._rates.dates import serial
 from qlaift._types import Ints, Records
 from qlaift.ad._sparse import ranges
 
@@ -22,33 +25,33 @@ def _schedule(start: int, end: int, tenor: str, calendar: Any, terms: Convention
     )
 
 
-def _shared_schedules(start: Ints, end: Ints, tenor: str, terms: Conventions) -> tuple[Ints, Ints]:
-    """Unadjusted backward schedules, as (leg, date).
+@cache
+def _monthly_schedules(decade: int) -> Ints:
+    """QuantLib's unadjusted backward monthly schedules of ten years, one for each day of the month."""
+    first, last = ql.Date(1, 1, max(10 * decade, 1901)), 10 * decade + 9
+    rules = ql.Period("1M"), ql.NullCalendar(), ql.Unadjusted, ql.Unadjusted, ql.DateGeneration.Backward, False
+    rows = [serials(ql.Schedule(first, ql.Date(day, 12, last), *rules).dates())[-120:] for day in range(1, 32)]
+    return np.array([np.pad(row, (120 - len(row), 0), "edge") for row in rows])  # QuantLib has no year 1900
 
-    Legs that mature on the same day of the month, whole periods apart, are slices of one QuantLib schedule.
-    """
-    days = (end - 25569).astype("M8[D]")  # 25569 is 1970-01-01
-    months = days.astype("M8[M]")
-    _, family = distinct((days - months).astype(int), months.astype(int) % int(tenor[:-1]))
-    earliest, latest = np.full(family.max() + 1, start.max()), np.zeros(family.max() + 1, np.int64)
-    np.minimum.at(earliest, family, start)
-    np.maximum.at(latest, family, end)
-    stride, null = 1 << 20, ql.NullCalendar()
-    keys = np.concatenate([
-        number * stride + _schedule(low, high, tenor, null, terms, ql.Unadjusted)
-        for number, (low, high) in enumerate(zip(earliest.tolist(), latest.tolist(), strict=True))
-    ])  # fmt: skip
-    first = np.searchsorted(keys, family * stride + start, "right") - 1
-    counts = np.searchsorted(keys, family * stride + end, "right") - first
+
+def _shared_schedules(start: Ints, end: Ints, months: int) -> tuple[Ints, Ints]:
+    """Unadjusted backward schedules, as (leg, date). Each is a stride through one of the monthly ones."""
+    days = (np.array([start, end]) - serial(datetime.date(1970, 1, 1))).astype("M8[D]")
+    first, last = days.astype("M8[M]").astype(np.int64) + 12 * 1970
+    decades = range(int(first.min()) // 120, int(last.max()) // 120 + 1)
+    table = np.concatenate([_monthly_schedules(decade) for decade in decades], axis=1)
+    counts = (last - first) // months + 2  # reaching back to before the start
     legs = np.repeat(np.arange(len(start)), counts)
-    return legs, np.maximum(keys[ranges(first, counts)] % stride, start[legs])
+    month = (last - 120 * decades[0])[legs] + months * ranges(1 - counts, counts)
+    dates = table[(days[1] - days[1].astype("M8[M]")).astype(np.int64)[legs], np.maximum(month, 0)]
+    return legs, np.where(month < 0, start[legs], np.maximum(dates, start[legs]))
 
 
 def periods(start: Ints, end: Ints, tenor: str, terms: Conventions, calendar: Calendar) -> tuple[Ints, Ints, Ints]:
     """Each accrual period's leg, start and end."""
     roll = names.roll(terms.roll)
     if tenor.endswith("M") and terms.stub == "front" and not terms.end_of_month:
-        legs, dates = _shared_schedules(start, end, tenor, terms)
+        legs, dates = _shared_schedules(start, end, int(tenor[:-1]))
         dates = calendar.adjust(dates, roll)
     else:
         examples, place = distinct(start, end)

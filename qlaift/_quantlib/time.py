@@ -51,6 +51,7 @@ class Calendar:
 
     def __init__(self, calendar: Any) -> None:
         self.calendar = calendar
+        self._moved: dict[int, Ints] = {}  # by roll, where each date goes; zero if not asked yet
         self._days, self._low, self._high = np.empty(0, np.int64), serial(LATEST), serial(EARLIEST)
 
     def business_days(self, dates: Any, margin: int = 0) -> Ints:
@@ -73,11 +74,15 @@ class Calendar:
 
     def adjust(self, dates: Any, roll: int) -> Ints:
         """Only holidays move, and QuantLib moves them."""
-        adjusted = np.array(dates, np.int64)
-        days = self.business_days(adjusted)
-        is_holiday = days[np.searchsorted(days, adjusted)] != adjusted
-        adjusted[is_holiday] = each_date(lambda day: self.calendar.adjust(day, roll), adjusted[is_holiday])
-        return adjusted
+        dates = np.asarray(dates, np.int64)
+        days = self.business_days(dates)
+        if roll not in self._moved:
+            self._moved[roll] = np.zeros(serial(LATEST) + 1, np.int64)
+        moved = self._moved[roll]
+        moved[days] = days
+        new = np.unique(dates[moved[dates] == 0])
+        moved[new] = each_date(lambda day: self.calendar.adjust(day, roll), new)
+        return np.asarray(moved[dates])
 
     def advance(self, dates: Any, count: int, roll: int = ql.Following) -> Ints:
         """By business days. As in QuantLib, `roll` matters only for a count of zero."""

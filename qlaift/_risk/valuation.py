@@ -34,4 +34,4 @@ class Valuation:
 
 def ladders(tape: _tape.Tape, state: Floats, state_jacobian: Floats) -> tuple[Floats, Floats]:
     """Each row's value and ladder: a sparse Jacobian times a dense one, so linear in the number of rows."""
-    return tape.replay(state), tape.jacobian() @ (state_jacobian * BASIS_POINT)
+    return tape.replay(state), tape.jacobian(state_jacobian * BASIS_POINT)

@@ -68,8 +68,7 @@ def tick(options: Namespace, scratch: Path) -> None:
         if other:
             answers = [_ask(other, quotes) for quotes in markets[-5:]]
             times["peer"] += [answer[0] for answer in answers]
-            # Its version rolls basis swaps forward, which moves a few dates.
-            _check_against_bumps((bumped[0], answers[-1][2]), bumped)
+            agree("QuantLib-Risks' ladder", answers[-1][2], results["exact"].delta, 1e-6)
     bumping = np.median(times["bumping"])
     report("QuantLib, one forward bump per quote", milliseconds(times["bumping"]))
     for name, what, least in (

@@ -90,7 +90,6 @@ def serve_with_quantlib_risks(folder: Path) -> None:
         desk = Desk(ql, folder, folder / "trades.csv")
         for line in sys.stdin:
             quotes, started = json.loads(line), time.perf_counter()
-            tape.clearAll()
             inputs = [ql.Real(value) for value in quotes]
             tape.registerInputs(inputs)
             tape.newRecording()
