@@ -69,7 +69,8 @@ cdef class Jacobian:
             if budget < 0 or self.used >= 2**31:
                 self.row_begin = self.row_end = self.columns = None
                 return False
-            step.sources = np.pad(np.column_stack([begin[step.slots], end[step.slots]]), ((0, LOOKAHEAD), (0, 0))).astype(np.int32)
+            sources = np.column_stack([begin[step.slots], end[step.slots]]).astype(np.int32)
+            step.sources = np.pad(sources, ((0, LOOKAHEAD), (0, 0)))
             step.is_constant = step.node.is_affine and not varies[step.slots].any()
             varies[step.node.offset:step.node.offset + step.node.size] = not step.is_constant
         self.entries = np.ones(self.used)

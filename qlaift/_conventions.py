@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from qlaift._errors import InputError, suggestion
 
@@ -48,13 +49,22 @@ class Conventions:
 def defaults(name: str, currency: str, tenor: str, calendar: str, day_count: str) -> Conventions:
     overnight = tenor == OVERNIGHT
     return Conventions(
-        name, currency, tenor, calendar, day_count,
+        name,
+        currency,
+        tenor,
+        calendar,
+        day_count,
         fixing_days=0 if overnight else 2,
         index_roll="Following" if overnight else "ModifiedFollowing",
         index_end_of_month=not overnight,
-        calendar=calendar, payment_calendar=calendar, spot_lag=2, payment_lag=0,
-        fixed_day_count=day_count, fixed_frequency="12M", float_frequency="12M" if overnight else tenor,
-    )  # fmt: skip
+        calendar=calendar,
+        payment_calendar=calendar,
+        spot_lag=2,
+        payment_lag=0,
+        fixed_day_count=day_count,
+        fixed_frequency="12M",
+        float_frequency="12M" if overnight else tenor,
+    )
 
 
 def _overnight(name: str, currency: str, calendar: str, day_count: str, spot_lag: int, payment_lag: int) -> Conventions:
@@ -101,27 +111,40 @@ def index_names(names: Iterable[str]) -> Vocabulary:
     spellings = dict.fromkeys(names, "")
     for name, index in BUILT_IN.items():
         bare = [name, *others.get(name, "").split()]
-        bare += [f"{word}{end}" for word in bare for end in ("ON", "OIS", "COMPOUND", "OISCOMPOUND") if index.is_overnight]
+        bare += [
+            f"{word}{end}" for word in bare for end in ("ON", "OIS", "COMPOUND", "OISCOMPOUND") if index.is_overnight
+        ]
         bare += [] if index.is_overnight else [f"{index.tenor}EURIBOR", f"EURIBORReuters{index.tenor}"]
         spellings[name] = " ".join(bare + [index.currency + word for word in bare])
     # A market's own index comes last, so that its name wins over a built-in spelling.
     return Vocabulary("index", dict(sorted(spellings.items(), key=lambda item: item[0] not in BUILT_IN)))
 
 
-day_count_name = Vocabulary("day count", {
-    "Act/360": "Actual/360 A/360",
-    "Act/365F": "Act/365 Actual/365 A/365 A/365F Act/365Fixed Actual/365Fixed Actual/365F",
-    "30/360": "BondBasis 30/360BondBasis 30/360ISDA",
-    "30E/360": "EurobondBasis",
-    "30U/360": "30/360US",
-    "Act/Act ISDA": "Actual/ActualISDA Act/Act Actual/Actual",
-})  # fmt: skip
-roll_name = Vocabulary("roll", {
-    "ModifiedFollowing": "MF ModFollowing", "Following": "F", "Preceding": "P", "ModifiedPreceding": "MP",
-    "Unadjusted": "None",
-})  # fmt: skip
+day_count_name = Vocabulary(
+    "day count",
+    {
+        "Act/360": "Actual/360 A/360",
+        "Act/365F": "Act/365 Actual/365 A/365 A/365F Act/365Fixed Actual/365Fixed Actual/365F",
+        "30/360": "BondBasis 30/360BondBasis 30/360ISDA",
+        "30E/360": "EurobondBasis",
+        "30U/360": "30/360US",
+        "Act/Act ISDA": "Actual/ActualISDA Act/Act Actual/Actual",
+    },
+)
+roll_name = Vocabulary(
+    "roll",
+    {
+        "ModifiedFollowing": "MF ModFollowing",
+        "Following": "F",
+        "Preceding": "P",
+        "ModifiedPreceding": "MP",
+        "Unadjusted": "None",
+    },
+)
 stub_name = Vocabulary("stub", {"front": "ShortFront ShortInitial", "back": "ShortBack ShortFinal"})
-averaging_name = Vocabulary("averaging", {"compounded": "compound compounding", "arithmetic": "simple averaged average"})
+averaging_name = Vocabulary(
+    "averaging", {"compounded": "compound compounding", "arithmetic": "simple averaged average"}
+)
 _flag = Vocabulary("truth value", {"true": "yes y 1", "false": "no n 0"})
 
 
@@ -158,10 +181,6 @@ def day_number(text: str) -> int:
     return int(re.split(r"\D", text)[0])
 
 
-def calendar_name(text: str) -> str:
-    return text
-
-
 def currency_code(text: str) -> str:
     if not re.fullmatch("[A-Za-z]{3}", text):
         raise InputError(f"{text!r} is not a currency code. Write three letters, such as EUR.")
@@ -169,9 +188,10 @@ def currency_code(text: str) -> str:
 
 
 # What a market file can set for an index and a trade file for one trade, with the reader of each.
-SWAP_TERMS = {
-    "calendar": calendar_name,
-    "payment_calendar": calendar_name,
+Readers = dict[str, Callable[[str], Any]]
+SWAP_TERMS: Readers = {
+    "calendar": str,
+    "payment_calendar": str,
     "payment_lag": day_number,
     "fixed_day_count": day_count_name,
     "fixed_frequency": frequency_name,
@@ -181,16 +201,16 @@ SWAP_TERMS = {
     "stub": stub_name,
     "indexed_coupons": flag,
 }
-OVERNIGHT_TERMS = {
+OVERNIGHT_TERMS: Readers = {
     "lookback": day_number,
     "lockout": day_number,
     "observation_shift": flag,
     "averaging": averaging_name,
 }
-INDEX_TERMS = {
+INDEX_TERMS: Readers = {
     "currency": currency_code,
     "tenor": tenor_name,
-    "fixing_calendar": calendar_name,
+    "fixing_calendar": str,
     "day_count": day_count_name,
     "fixing_days": day_number,
     "index_roll": roll_name,

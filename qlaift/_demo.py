@@ -1,5 +1,6 @@
 """A synthetic EUR desk from a seed: three curves, 100 quotes and any number of swaps."""
 
+import datetime
 from collections.abc import Iterator
 from typing import Any
 
@@ -34,11 +35,21 @@ def _market(is_best_fit: bool) -> str:
 def _quotes() -> Iterator[str]:
     short = {"1W": 1 / 52, "2W": 2 / 52} | {f"{m}M": m / 12 for m in (1, 2, 3, 4, 5, 6, 9, 12, 18)}
     rows = [("ESTR", "ESTR", "ois", tenor, level(t)) for tenor, t in (short | {f"{y}Y": y for y in _YEARS}).items()]
-    for prefix, months, starts, spread in (("6M", 6, (1, 2, 3, 4, 5, 6, 9, 12), 0.0024), ("3M", 3, (1, 2, 3, 6, 9, 12, 15), 0.0012)):
+    for prefix, months, starts, spread in (
+        ("6M", 6, (1, 2, 3, 4, 5, 6, 9, 12), 0.0024),
+        ("3M", 3, (1, 2, 3, 6, 9, 12, 15), 0.0012),
+    ):
         rows.append((prefix, f"EUR{prefix}", "deposit", prefix, level(months / 12) + spread))
-        rows += [(prefix, f"EUR{prefix}", "fra", f"{m}x{m + months}", level((1.9 * m + months) / 12) + spread) for m in starts]
+        rows += [
+            (prefix, f"EUR{prefix}", "fra", f"{m}x{m + months}", level((1.9 * m + months) / 12) + spread)
+            for m in starts
+        ]
         for y in _YEARS:
-            rows.append(("6M", "EUR6M", "swap", f"{y}Y", level(y) + 0.0028) if months == 6 else ("3S6S", "EUR3M", "basis", f"{y}Y", 0.0013 * np.exp(-y / 14)))
+            rows.append(
+                ("6M", "EUR6M", "swap", f"{y}Y", level(y) + 0.0028)
+                if months == 6
+                else ("3S6S", "EUR3M", "basis", f"{y}Y", 0.0013 * np.exp(-y / 14))
+            )
     noise = np.random.default_rng(SEED).normal(0, 2e-5, len(rows))
     yield "id,curve,type,tenor,quote,other_index\n"
     for (prefix, curve, kind, tenor, rate), jitter in zip(rows, noise, strict=True):
@@ -47,7 +58,7 @@ def _quotes() -> Iterator[str]:
 
 
 def _fixings() -> Iterator[str]:
-    today = serial(ASOF.item())
+    today = serial(datetime.date.fromisoformat(str(ASOF)))
     days = Calendars()["TARGET"].business_days([today - 400, today])
     yield "index,date,rate\n"
     for _, index, spread in _CURVES:
@@ -60,7 +71,9 @@ def _trades(count: int) -> Iterator[str]:
     for first in range(0, count, _BLOCK):
         random = np.random.default_rng([SEED, first])
         years = random.choice([1, 2, 3, 5, 7, 10, 12, 15, 20, 25, 30], _BLOCK)
-        age = np.where(random.random(_BLOCK) < 0.7, random.random(_BLOCK) * np.minimum(years - 0.2, 6), -2 * random.random(_BLOCK))
+        age = np.where(
+            random.random(_BLOCK) < 0.7, random.random(_BLOCK) * np.minimum(years - 0.2, 6), -2 * random.random(_BLOCK)
+        )
         start = np.busday_offset(ASOF - (365 * age).astype(int), 0, "forward")
         month = start.astype("M8[M]")
         end_month = month + 12 * years + random.choice([0, 0, 0, 0, 5], _BLOCK)  # some have a stub
@@ -68,10 +81,15 @@ def _trades(count: int) -> Iterator[str]:
         curve = random.choice(3, _BLOCK, p=[0.35, 0.4, 0.25])
         rate = level(years) + np.array([spread for *_, spread in _CURVES])[curve] + random.normal(0, 0.003, _BLOCK)
         columns = (
-            random.choice(["flow", "macro", "treasury", "xva"], _BLOCK), random.choice(["pay", "receive"], _BLOCK),
-            random.choice([1, 2, 5, 10, 25, 50, 100], _BLOCK) * 1_000_000, start, maturity,
-            np.array([index for _, index, _ in _CURVES])[curve], rate.round(5), random.choice([0, 0, 0, 0.001, -0.0005], _BLOCK),
-        )  # fmt: skip
+            random.choice(["flow", "macro", "treasury", "xva"], _BLOCK),
+            random.choice(["pay", "receive"], _BLOCK),
+            random.choice([1, 2, 5, 10, 25, 50, 100], _BLOCK) * 1_000_000,
+            start,
+            maturity,
+            np.array([index for _, index, _ in _CURVES])[curve],
+            rate.round(5),
+            random.choice([0, 0, 0, 0.001, -0.0005], _BLOCK),
+        )
         rows = zip(range(first + 1, count + 1), *(column.tolist() for column in columns), strict=False)
         yield "".join(f"T{number:05},{','.join(map(str, row))}\n" for number, *row in rows)
 

@@ -12,5 +12,6 @@ def require(module: str, extra: str, purpose: str) -> Any:
     except ImportError:
         package = module.split(".")[0]
         raise UnsupportedError(
-            f"{purpose} needs the package {package}. Install qlaift with its extra [{extra}], or run: pip install {package}"
+            f"{purpose} needs the package {package}. Install qlaift with its extra [{extra}], "
+            f"or run: pip install {package}"
         ) from None

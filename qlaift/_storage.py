@@ -69,4 +69,8 @@ def file_hash(path: str | os.PathLike[str]) -> str | None:
 def versions() -> dict[str, str]:
     from importlib.metadata import version
 
-    return {"qlaift": VERSION, **{name: version(name) for name in ("QuantLib", "numpy")}, "Python": platform.python_version()}
+    return {
+        "qlaift": VERSION,
+        **{name: version(name) for name in ("QuantLib", "numpy")},
+        "Python": platform.python_version(),
+    }

@@ -99,10 +99,15 @@ class Table:
     def _repr_html_(self) -> str:
         sides = ["left" if is_text else "right" for is_text in self._is_text()]
         rows = [
-            "".join(f'<{tag} style="text-align:{side}">{html.escape(cell)}</{tag}>' for cell, side in zip(row, sides, strict=True))
+            "".join(
+                f'<{tag} style="text-align:{side}">{html.escape(cell)}</{tag}>'
+                for cell, side in zip(row, sides, strict=True)
+            )
             for row, tag in zip(self._cells(MOST_ROWS_SHOWN), ["th", *["td"] * len(self)], strict=False)
         ]
-        caption = "<br>".join(html.escape(inert(line)) for line in [*self._title.split("\n"), *self._rest(MOST_ROWS_SHOWN)])
+        caption = "<br>".join(
+            html.escape(inert(line)) for line in [*self._title.split("\n"), *self._rest(MOST_ROWS_SHOWN)]
+        )
         return f"<p>{caption}</p><table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
 
     def _records(self) -> list[dict[str, Any]]:
@@ -123,7 +128,9 @@ def json_value(value: Any) -> Any:
     return value.isoformat() if isinstance(value, datetime.date) else value
 
 
-def wide(label: str, rows: Sequence[str], first: Mapping[str, Any], names: Sequence[str], matrix: Floats) -> dict[str, Any]:
+def wide(
+    label: str, rows: Sequence[str], first: Mapping[str, Any], names: Sequence[str], matrix: Floats
+) -> dict[str, Any]:
     """Columns for a matrix. A user's name that clashes with one of ours gets an underscore."""
     columns = {label: rows, **first}
     for name, values in zip(names, matrix.T, strict=True):
@@ -157,7 +164,11 @@ class Matrix:
         rows, columns = np.unravel_index(np.argsort(-abs(self.values), axis=None, kind="stable")[:count], self.shape)
         return Table(
             f"{self._table._title}\nThe largest of {self.shape[0]} × {self.shape[1]} entries:",
-            {"row": [self.rows[k] for k in rows], "column": [self.columns[k] for k in columns], "value": self[rows, columns]},
+            {
+                "row": [self.rows[k] for k in rows],
+                "column": [self.columns[k] for k in columns],
+                "value": self[rows, columns],
+            },
             self._table._styles,
         )
 

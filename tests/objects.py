@@ -7,7 +7,12 @@ from desks import TENORS
 
 import qlaift
 
-CALENDAR, MF, ACT360, BOND_BASIS = ql.TARGET(), ql.ModifiedFollowing, ql.Actual360(), ql.Thirty360(ql.Thirty360.BondBasis)
+CALENDAR, MF, ACT360, BOND_BASIS = (
+    ql.TARGET(),
+    ql.ModifiedFollowing,
+    ql.Actual360(),
+    ql.Thirty360(ql.Thirty360.BondBasis),
+)
 TODAY = ql.Date(15, 12, 2026)
 
 
@@ -22,19 +27,26 @@ def schedule(start, end, tenor, rule=ql.DateGeneration.Backward):
 
 def user_desk(curve_class=ql.PiecewiseLogLinearDiscount, today=TODAY, curve_options=()):
     ql.Settings.instance().evaluationDate = today
-    d = SimpleNamespace(ois_handle=ql.RelinkableYieldTermStructureHandle(), six_handle=ql.RelinkableYieldTermStructureHandle())
+    d = SimpleNamespace(
+        ois_handle=ql.RelinkableYieldTermStructureHandle(), six_handle=ql.RelinkableYieldTermStructureHandle()
+    )
     d.estr, d.six = ql.Estr(d.ois_handle), ql.Euribor6M(d.six_handle)
     for index in (d.estr, d.six):
         add_history(index, today - 1)
     d.quotes = [ql.SimpleQuote(rate + spread) for spread in (0, 0.0027) for rate in TENORS.values()]
     handles = [ql.QuoteHandle(each) for each in d.quotes]
-    d.ois_helpers = [ql.OISRateHelper(2, ql.Period(t), h, d.estr, paymentLag=1) for t, h in zip(TENORS, handles, strict=False)]
+    d.ois_helpers = [
+        ql.OISRateHelper(2, ql.Period(t), h, d.estr, paymentLag=1) for t, h in zip(TENORS, handles, strict=False)
+    ]
     d.six_helpers = [
-        ql.SwapRateHelper(h, ql.Period(t), CALENDAR, ql.Annual, MF, BOND_BASIS, d.six, ql.QuoteHandle(), ql.Period("0D"), d.ois_handle)
+        ql.SwapRateHelper(
+            h, ql.Period(t), CALENDAR, ql.Annual, MF, BOND_BASIS, d.six, ql.QuoteHandle(), ql.Period("0D"), d.ois_handle
+        )
         for t, h in zip(TENORS, handles[len(TENORS) :], strict=True)
     ]
     d.ois_curve, d.six_curve = (
-        curve_class(0, CALENDAR, helpers, ql.Actual365Fixed(), *curve_options) for helpers in (d.ois_helpers, d.six_helpers)
+        curve_class(0, CALENDAR, helpers, ql.Actual365Fixed(), *curve_options)
+        for helpers in (d.ois_helpers, d.six_helpers)
     )
     for curve, handle in ((d.ois_curve, d.ois_handle), (d.six_curve, d.six_handle)):
         curve.enableExtrapolation()
@@ -42,7 +54,20 @@ def user_desk(curve_class=ql.PiecewiseLogLinearDiscount, today=TODAY, curve_opti
     d.engine = ql.DiscountingSwapEngine(d.ois_handle)
     start, end = today - 100, today + 3000
     d.swaps = [
-        priced(d, ql.VanillaSwap(ql.Swap.Payer, 1e8, schedule(start, end, "1Y"), 0.03, BOND_BASIS, schedule(start, end, "6M"), d.six, 0, ACT360)),
+        priced(
+            d,
+            ql.VanillaSwap(
+                ql.Swap.Payer,
+                1e8,
+                schedule(start, end, "1Y"),
+                0.03,
+                BOND_BASIS,
+                schedule(start, end, "6M"),
+                d.six,
+                0,
+                ACT360,
+            ),
+        ),
         priced(d, ql.OvernightIndexedSwap(ql.Swap.Receiver, 1e8, schedule(start, end, "1Y"), 0.02, ACT360, d.estr)),
     ]
     return d
@@ -55,8 +80,10 @@ def priced(desk, swap):
 
 def market_of(d, **options):
     """With the user's term structures, unless options for a fit of our own are given."""
-    ois, six = ({"term_structure": curve} if not options else options for curve in (d.ois_curve, d.six_curve))
-    return qlaift.Market([
-        qlaift.Curve("ESTR", d.ois_helpers, index=d.estr, **ois),
-        qlaift.Curve("EUR6M", d.six_helpers, index=d.six, discount="ESTR", **six),
-    ])  # fmt: skip
+    ois, six = (options or {"term_structure": curve} for curve in (d.ois_curve, d.six_curve))
+    return qlaift.Market(
+        [
+            qlaift.Curve("ESTR", d.ois_helpers, index=d.estr, **ois),
+            qlaift.Curve("EUR6M", d.six_helpers, index=d.six, discount="ESTR", **six),
+        ]
+    )

@@ -60,7 +60,9 @@ def on_processes(job: Job, tasks: Tasks, workers: int) -> Results:
             warn("a worker process died; its chunks are priced again.")
         finally:
             pool.shutdown(cancel_futures=True)
-    raise InputError("worker processes keep dying, perhaps for lack of memory. Run again with fewer --workers to resume.")
+    raise InputError(
+        "worker processes keep dying, perhaps for lack of memory. Run again with fewer --workers to resume."
+    )
 
 
 def on_dask(job: Job, tasks: Tasks, address: str) -> Results:
@@ -88,7 +90,8 @@ def on_dask(job: Job, tasks: Tasks, address: str) -> Results:
                 raise
             except Exception as error:
                 raise InputError(
-                    f"the Dask cluster failed ({error!r}). Check that it runs and that its workers have qlaift, then run "
+                    f"the Dask cluster failed ({error!r}). Check that it runs and that its "
+                    "workers have qlaift, then run "
                     "again to resume."
                 ) from None
             yield numbers.pop(future.key), part

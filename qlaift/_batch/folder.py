@@ -49,7 +49,9 @@ class Folder:
             try:
                 fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                raise InputError(f"another batch is writing to {self.path}. Wait for it, or choose another --out.") from None
+                raise InputError(
+                    f"another batch is writing to {self.path}. Wait for it, or choose another --out."
+                ) from None
             yield
         finally:
             os.close(descriptor)
@@ -62,7 +64,7 @@ class Folder:
             raise InputError(f"{self.path} was written by a later qlaift. Upgrade, or choose another --out.")
         return manifest
 
-    def own_files(self, names: Sequence[str]) -> dict[str, str | None]:
+    def own_files(self, names: Sequence[str]) -> dict[str, str]:
         """Our files in the folder, with their hashes. It is an error if one of `names` is somebody else's."""
         manifest, claims = self.manifest(), _read_json(self._claims)
         present = {name: file_hash(self.path / name) for name in OUTPUTS if os.path.lexists(self.path / name)}
@@ -117,7 +119,9 @@ class Folder:
         old, new = self.own_files(names), {name: file_hash(self.work / name) for name in names}
         # Whenever this is cut short, the next run must recognise both sets as ours.
         write_text(self._claims, json.dumps({name: [old.get(name), new.get(name)] for name in OUTPUTS}))
-        write_text(self.work / MANIFEST, as_json({"written_by": "qlaift batch", "key": self.key} | manifest | {"outputs": new}))
+        write_text(
+            self.work / MANIFEST, as_json({"written_by": "qlaift batch", "key": self.key} | manifest | {"outputs": new})
+        )
         for name in sorted(old, key=lambda name: name != SUMMARY):
             (self.path / name).unlink()
         for name in sorted([*names, MANIFEST], key=lambda name: name == SUMMARY):

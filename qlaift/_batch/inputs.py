@@ -34,7 +34,10 @@ class TradeFiles:
         _, firsts, place = np.unique(np.frombuffer(digests, "V16"), return_index=True, return_inverse=True)
         self._repeats = np.flatnonzero(firsts[place] != np.arange(len(place)))
         originals = firsts[place[self._repeats]]
-        self._original_files, self._original_lines = np.searchsorted(ends, originals, "right"), np.concatenate(lines)[originals]
+        self._original_files, self._original_lines = (
+            np.searchsorted(ends, originals, "right"),
+            np.concatenate(lines)[originals],
+        )
 
     def chunks(self) -> Iterator[Chunk]:
         first = 0

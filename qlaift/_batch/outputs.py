@@ -72,7 +72,9 @@ def assemble(parts: Iterable[Part], folder: Path, trades_name: str, quote_ids: S
         write_rejects = _csv_writer(stream, Reject._fields)
         for part in parts:
             write_trades(part)
-            write_rejects([cell if isinstance(cell, int) else spreadsheet_text(cell) for cell in row] for row in part.rejects)
+            write_rejects(
+                [cell if isinstance(cell, int) else spreadsheet_text(cell) for cell in row] for row in part.rejects
+            )
             totals.add(part)
     books = np.array(list(totals.books.values())).reshape(-1, 2 + len(quote_ids))
     first = {"trades": books[:, 0].astype(int), "npv": books[:, 1]}

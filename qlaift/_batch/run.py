@@ -51,7 +51,9 @@ def _hashes(paths: Sequence[str]) -> list[dict[str, str]]:
 def _price(request: Request, job: Job, files: TradeFiles, folder: Folder) -> None:
     done, is_changed = folder.prepare(len(files.sizes))
     if is_changed:
-        warn(f"the inputs, options or versions differ from those of the last run in {request.out}, so it starts afresh.")
+        warn(
+            f"the inputs, options or versions differ from those of the last run in {request.out}, so it starts afresh."
+        )
     elif done:
         warn(f"resuming: {len(done):,} of {len(files.sizes):,} chunks were finished before.")
     progress = Progress("Pricing", sum(files.sizes))
@@ -99,7 +101,10 @@ def run(request: Request) -> dict[str, Any]:
     state = market._state()
     job = Job(key, source.spec, source.options, state, market._calibration.jacobian(is_exact(request.adjoint)))
     if market._calibration.has_kinks:
-        warn("a batch does not look for kinks in the interpolation. Run qlaift risk on a sample of the trades to see any.")
+        warn(
+            "a batch does not look for kinks in the interpolation. Run qlaift risk on a "
+            "sample of the trades to see any."
+        )
     files = TradeFiles(request.trades, source.options)
     with folder.locked():
         if folder.is_complete(names):

@@ -71,7 +71,14 @@ def price(job: Job, chunk: Chunk) -> Part:
         trades = trades.only(~np.isin(np.arange(len(chunk)), list(chunk.faults)))
         flows = resolve(trades.coupons, model.setting)
     valuation = Valuation(trades.coupons, flows, model, curves)
-    npv, delta = ladders(valuation.tape(trades.coupons["owner"].astype(np.int64), len(trades.ids)), job.state, job.state_jacobian)
-    rejects = [Reject(chunk.name, chunk.lines[row], chunk.label(row), " ".join(reasons)) for row, reasons in sorted(chunk.faults.items())]
+    npv, delta = ladders(
+        valuation.tape(trades.coupons["owner"].astype(np.int64), len(trades.ids)), job.state, job.state_jacobian
+    )
+    rejects = [
+        Reject(chunk.name, chunk.lines[row], chunk.label(row), " ".join(reasons))
+        for row, reasons in sorted(chunk.faults.items())
+    ]
     currency = valuation.currency if len(trades.coupons) else None
-    return Part(list(trades.ids), list(trades.groups), rejects, trades.matured(), currency, np.column_stack([npv, delta]))
+    return Part(
+        list(trades.ids), list(trades.groups), rejects, trades.matured(), currency, np.column_stack([npv, delta])
+    )

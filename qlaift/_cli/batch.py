@@ -17,11 +17,26 @@ def batch(options: Namespace) -> int:
     if kind == "parquet":
         require("pyarrow.parquet", "parquet", "writing Parquet")
     summary = run(
-        Request(options.market, options.trades, out, kind, options.adjoint, read_options(options), options.workers, options.scheduler)
+        Request(
+            options.market,
+            options.trades,
+            out,
+            kind,
+            options.adjoint,
+            read_options(options),
+            options.workers,
+            options.scheduler,
+        )
     )
     delta = sum(quote["delta"] for quote in summary["quotes"])
-    print(f"{summary['rows']:,} rows: {summary['priced']:,} priced ({summary['matured']:,} matured), {summary['rejected']:,} rejected")
-    print(f"NPV {shown(summary['npv'])} {summary['currency']}, delta {shown(delta)} per +1 bp; results in {inert(str(out))}")
+    print(
+        f"{summary['rows']:,} rows: {summary['priced']:,} priced ({summary['matured']:,} matured), "
+        f"{summary['rejected']:,} rejected"
+    )
+    print(
+        f"NPV {shown(summary['npv'])} {summary['currency']}, delta {shown(delta)} per +1 bp; "
+        f"results in {inert(str(out))}"
+    )
     if summary["partial"]:
         print(f"The totals are partial. {inert(str(out / 'rejects.csv'))} gives the reasons.")
     return PARTIAL if summary["partial"] else 0

@@ -32,7 +32,10 @@ def load_book(options: Namespace) -> Book:
     book = Book(load_market(options.market, read_options(options)), getattr(options, "trades", ()))
     if (out := getattr(options, "out", None)) and os.path.isfile(out):
         others = [getattr(options, name, None) for name in ("trades", "instruments", "scenarios", "later")]
-        if any(name and os.path.exists(name) and os.path.samefile(name, out) for name in (*file_source(book).spec.files, *others)):
+        if any(
+            name and os.path.exists(name) and os.path.samefile(name, out)
+            for name in (*file_source(book).spec.files, *others)
+        ):
             raise InputError(f"--out {out} would overwrite an input. Choose another name.")
     return book
 

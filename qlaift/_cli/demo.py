@@ -42,17 +42,25 @@ def _median_tick(book: Book) -> float:
 
 def demo(options: Namespace) -> int:
     if options.trades > MOST_TRADES_IN_MEMORY and not options.save:
-        raise InputError(f"more than {MOST_TRADES_IN_MEMORY:,} trades are a job for qlaift batch. Add --save DIR to write them.")
+        raise InputError(
+            f"more than {MOST_TRADES_IN_MEMORY:,} trades are a job for qlaift batch. Add --save DIR to write them."
+        )
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(options.save or scratch)
         _save(desk_files(options.trades), folder)
         market, trades = folder / "market.toml", folder / "trades.csv"
         if options.trades > MOST_TRADES_IN_MEMORY:
-            print(f"Saved {options.trades:,} synthetic trades. Price them with: qlaift batch {market} {trades} --out DIR")
+            print(
+                f"Saved {options.trades:,} synthetic trades. Price them with: qlaift batch {market} {trades} --out DIR"
+            )
             return 0
         book = load(market, trades)
         print(f"A synthetic desk\n{book.risk()}\n")
-        print(f"From new quotes to NPV and ladder: {1e3 * _median_tick(book):.2f} ms, the median of {TIMED_TICKS} ticks.\n", flush=True)
+        print(
+            f"From new quotes to NPV and ladder: {1e3 * _median_tick(book):.2f} ms, the "
+            f"median of {TIMED_TICKS} ticks.\n",
+            flush=True,
+        )
         if options.trades > MOST_CONFIRMED:
             print(f"Bumping is slow, so it confirms the first {MOST_CONFIRMED:,} trades.")
             book.remove(book.trade_ids[MOST_CONFIRMED:])

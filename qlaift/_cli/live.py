@@ -34,7 +34,10 @@ def _answer(session: Session, bursts: Iterable[list[ticks.Event]]) -> None:
             print(json.dumps(line), flush=True)
         if session.accepted > accepted:
             risk, latency = session.risk, round(1e3 * (session.latency or 0), 3)
-            print(json.dumps({"npv": risk.npv, "pnl": session.pnl, "latency_ms": latency, "delta": risk.delta.tolist()}), flush=True)
+            print(
+                json.dumps({"npv": risk.npv, "pnl": session.pnl, "latency_ms": latency, "delta": risk.delta.tolist()}),
+                flush=True,
+            )
 
 
 def _display(session: Session, bursts: Iterable[list[ticks.Event]]) -> None:

@@ -1,5 +1,6 @@
 """The entry point: errors become messages and exit statuses."""
 
+import gc
 import io
 import os
 import sys
@@ -53,4 +54,7 @@ def run() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    sys.exit(main())
+    gc.set_threshold(100_000)  # loading makes many objects and next to no cycles
+    status = main()
+    gc.freeze()  # nor need the interpreter look for any on its way out
+    sys.exit(status)

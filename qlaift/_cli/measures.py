@@ -90,8 +90,10 @@ def scenarios(options: Namespace) -> None:
     book, confidence = load_book(options), options.confidence
     result = book.scenarios(options.scenarios)
     var, shortfall = result.var(confidence), result.expected_shortfall(confidence)
-    footer = f"Losses at {100 * confidence:g}% over {len(result):,} scenarios: VaR {shown(var)}, expected shortfall {shown(shortfall)}"
-    _emit_tables(options, book, {"scenarios": result}, footer, confidence=confidence, var=var, expected_shortfall=shortfall)
+    footer = f"Losses at {100 * confidence:g}%: VaR {shown(var)}, expected shortfall {shown(shortfall)}"
+    _emit_tables(
+        options, book, {"scenarios": result}, footer, confidence=confidence, var=var, expected_shortfall=shortfall
+    )
 
 
 def explain(options: Namespace) -> None:

@@ -27,14 +27,18 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--allow-large-rates", action="store_true", help="accept bare rates above 0.5")
 
 
-def _add_output(parser: argparse.ArgumentParser, formats: tuple[str, ...] = ("table", "json", "csv"), kinds: str = ".xlsx") -> None:
+def _add_output(
+    parser: argparse.ArgumentParser, formats: tuple[str, ...] = ("table", "json", "csv"), kinds: str = ".xlsx"
+) -> None:
     parser.add_argument("--format", choices=formats, help="default: table, or what --out's ending says")
     endings = ", ".join(f".{name}" for name in formats[1:])
     parser.add_argument("--out", metavar="FILE", help=f"write here instead of standard output: {endings} or {kinds}")
 
 
 def _add_adjoint(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--adjoint", choices=["exact", "pseudo-inverse"], default="exact", help="for a best fit (default: exact)")
+    parser.add_argument(
+        "--adjoint", choices=["exact", "pseudo-inverse"], default="exact", help="for a best fit (default: exact)"
+    )
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -58,29 +62,48 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--trades", metavar="N", type=_between(int, 1, 10_000_000), default=1000, help="default: 1000")
 
     parser = command("curves", "measures", "the fit: misses, nodes and diagnostics", 1)
-    parser.add_argument("--jacobian", action="store_true", help="give the nodes' zero rates' derivatives in the quotes instead")
+    parser.add_argument(
+        "--jacobian", action="store_true", help="give the nodes' zero rates' derivatives in the quotes instead"
+    )
     _add_output(parser)
 
     parser = command("risk", "measures", "NPV and the ladder")
-    parser.add_argument("--by", choices=["book", "trade", "group"], default="book", help="the whole book (default); also each trade; also each value of the book column")
+    parser.add_argument(
+        "--by",
+        choices=["book", "trade", "group"],
+        default="book",
+        help="the whole book (default); also each trade; also each value of the book column",
+    )
     _add_adjoint(parser)
     _add_output(parser, kinds=".xlsx or .html")
 
     parser = command("validate", "validate", "hold the risk against bump and recalibrate")
     _add_adjoint(parser)
     parser.add_argument("--tolerance", type=float, default=1e-6, help="as a share of the largest delta (default: 1e-6)")
-    parser.add_argument("--bump", type=float, metavar="BP", help="default: 0.1, or 0.002 where an interpolation has kinks")
+    parser.add_argument(
+        "--bump", type=float, metavar="BP", help="default: 0.1, or 0.002 where an interpolation has kinks"
+    )
     _add_output(parser, ("table", "json"), ".html")
 
     parser = command("live", "live", "follow a feed of quotes; without one, a simulation")
     feed = parser.add_mutually_exclusive_group()
-    feed.add_argument("--ticks", metavar="FILE", help='JSON lines like {"quotes": {"6M-10Y": 0.0271}}; - for standard input')
-    feed.add_argument("--watch", metavar="FILE", nargs="?", const="", help="a quotes file to follow (default: the market's)")
-    parser.add_argument("--format", choices=["table", "jsonl"], default="table", help="jsonl answers every tick with one line")
-    parser.add_argument("--merge", action="store_true", help="with jsonl on standard input, answer a burst of ticks once")
+    feed.add_argument(
+        "--ticks", metavar="FILE", help='JSON lines like {"quotes": {"6M-10Y": 0.0271}}; - for standard input'
+    )
+    feed.add_argument(
+        "--watch", metavar="FILE", nargs="?", const="", help="a quotes file to follow (default: the market's)"
+    )
+    parser.add_argument(
+        "--format", choices=["table", "jsonl"], default="table", help="jsonl answers every tick with one line"
+    )
+    parser.add_argument(
+        "--merge", action="store_true", help="with jsonl on standard input, answer a burst of ticks once"
+    )
     parser.add_argument("--count", type=_between(int, 0, 10**12), help="stop after this many ticks")
     parser.add_argument("--seed", type=_between(int, 0, 2**63), default=0, help="of the simulation")
-    parser.add_argument("--interval", type=_between(float, 0, 3600), default=0.05, help="seconds between simulated ticks")
+    parser.add_argument(
+        "--interval", type=_between(float, 0, 3600), default=0.05, help="seconds between simulated ticks"
+    )
     _add_adjoint(parser)
 
     parser = command("batch", "batch", "NPVs and ladders of large books, into a folder", 1)

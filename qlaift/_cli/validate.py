@@ -15,7 +15,9 @@ def validate(options: Namespace) -> int:
     kind = file_format(options)
     if kind not in (None, "html", "json"):
         raise InputError(f"a validation report is HTML or JSON, unlike {options.out}. Change the ending.")
-    result = run.validate(load_book(options), adjoint=options.adjoint, tolerance=options.tolerance, bump_bp=options.bump, progress=True)
+    result = run.validate(
+        load_book(options), adjoint=options.adjoint, tolerance=options.tolerance, bump_bp=options.bump, progress=True
+    )
     printed = as_json(result._report) if options.format == "json" else f"{result}\n"
     if kind:
         result.write(options.out)

@@ -1,4 +1,4 @@
-"""One cell as text, a number or a date. What a cell leaves open is settled by its column or an option, never guessed."""
+"""One cell as text, a number or a date. What it leaves open is settled by its column or an option, never guessed."""
 
 import datetime
 import math
@@ -52,6 +52,7 @@ _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:([.,' ])[0-9]{2,3}(?=\1))*[.,' ][0-9]{
 _PLAIN_COLUMN = re.compile(r"(?:-?[0-9](?:(?<=0)\.[0-9]++|(?:\.[0-9]++)?e-[0-9]{1,2}|(?<=0))\n)*+")
 _LOOKALIKES = str.maketrans("−–’", "--'")
 _MARKS = {".": "point", ",": "comma"}
+_ISO = re.compile("[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _SLASHED = re.compile(r"([0-9]{1,2})([-/.]) ?([0-9]{1,2})\2 ?([0-9]{4}|[0-9]{2})")
 
 
@@ -211,7 +212,20 @@ def quote(cell: Cell, style: Style, options: ReadOptions, is_future: bool) -> fl
     return value
 
 
-_MONTHS = ("january february march april may june july august september october november december").split()
+_MONTHS = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
 _TIME = re.compile(r"[t ]+[0-9]{1,2}:[0-9]{2}(:[0-9]{2}(\.[0-9]+)?)?( ?[ap]m)?(z|[+-][0-9]{2}:?[0-9]{2})?$")
 
 
@@ -251,7 +265,10 @@ def _date_parts(cell: str, style: Style, options: ReadOptions) -> tuple[int, int
 def date(cell: Cell, style: Style, options: ReadOptions) -> int:
     if not isinstance(cell, datetime.date):
         try:
-            cell = datetime.date(*_date_parts(text(cell), style, options))
+            is_iso = _ISO.fullmatch(written := text(cell))
+            cell = (
+                datetime.date.fromisoformat(written) if is_iso else datetime.date(*_date_parts(written, style, options))
+            )
         except ValueError:
             raise InputError(f"{text(cell)!r} is no day of the calendar. Write it as YYYY-MM-DD.") from None
     if not EARLIEST <= cell <= LATEST:

@@ -57,7 +57,7 @@ def _best_row(grid: Grid, schema: Schema) -> tuple[int, int, Sequence[Cell]]:
     """The row with the most required columns: their number, its line and its cells."""
     best: tuple[int, int, Sequence[Cell]] = (-1, 1, ())
     for line, row in islice(grid.peek(), MOST_TITLE_ROWS):
-        named = {schema.column(title)[0] for title in _titles(row)}
+        named = {schema.column(title)[0] for title in _titles(row) if not title[-1:].isdigit()}
         found = len(named & set(schema.required))
         if found > best[0] and any(row):
             best = found, line, row

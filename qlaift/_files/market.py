@@ -140,12 +140,17 @@ def _curves(top: _Section, indexes: dict[str, Conventions], options: ReadOptions
         index = section.word("index", index_names(indexes))
         if index in (curve.index for curve in curves):
             section.fail("index", f"another curve forecasts {index} already. Keep one, or define a second index.")
-        curves.append(CurveSpec(
-            name, index, section.word("discount", named("curve", list(tables.content)), name),
-            section.word("interpolation", interpolation_name, "log_linear"),
-            section.get("pillars", lambda values: pillars(values, options), None),
-            section.get("smoothing", smoothing, 0.0), section.place(),
-        ))  # fmt: skip
+        curves.append(
+            CurveSpec(
+                name,
+                index,
+                section.word("discount", named("curve", list(tables.content)), name),
+                section.word("interpolation", interpolation_name, "log_linear"),
+                section.get("pillars", lambda values: pillars(values, options), None),
+                section.get("smoothing", smoothing, 0.0),
+                section.place(),
+            )
+        )
     return tuple(curves)
 
 
@@ -179,8 +184,15 @@ def read_market(path: str | os.PathLike[str], options: ReadOptions) -> MarketSpe
 
     quotes_path, fixings_path = top.word("quotes", beside), top.word("fixings", beside, None)
     return MarketSpec(
-        top.name, asof, indexes, curves, read_quotes(quotes_path, curves, indexes, options, QUOTES),
-        read_fixings(fixings_path, indexes, options) if fixings_path else {}, fixings_path,
-        top.word("currency", conventions.currency_code, None), top.get("fx", lambda value: check_fx(_table(value)), {}),
-        options.allow_large_rates, tuple(filter(None, (top.name, quotes_path, fixings_path))),
-    )  # fmt: skip
+        top.name,
+        asof,
+        indexes,
+        curves,
+        read_quotes(quotes_path, curves, indexes, options, QUOTES),
+        read_fixings(fixings_path, indexes, options) if fixings_path else {},
+        fixings_path,
+        top.word("currency", conventions.currency_code, None),
+        top.get("fx", lambda value: check_fx(_table(value)), {}),
+        options.allow_large_rates,
+        tuple(filter(None, (top.name, quotes_path, fixings_path))),
+    )

@@ -23,10 +23,18 @@ QUOTES = Schema("quotes", ("id", "curve", "type", "tenor", "quote"), _OPTIONAL, 
 INSTRUMENTS = Schema("instruments", ("id", "curve", "type", "tenor"), _OPTIONAL, _NUMBERS, aliases=_ALIASES)
 QUOTE_VALUES = Schema("quotes", ("id", "quote"), numbers=("quote",), aliases=_ALIASES)
 
-quote_kind = Vocabulary("type", {
-    "deposit": "depo", "fra": "", "future": "futures future3m", "future_1m": "futures1m", "ois": "", "swap": "irs",
-    "basis": "basisswap",
-})  # fmt: skip
+quote_kind = Vocabulary(
+    "type",
+    {
+        "deposit": "depo",
+        "fra": "",
+        "future": "futures future3m",
+        "future_1m": "futures1m",
+        "ois": "",
+        "swap": "irs",
+        "basis": "basisswap",
+    },
+)
 
 
 def named(what: str, names: Sequence[str]) -> Callable[[str], str]:
@@ -121,10 +129,20 @@ def read_quotes(
         tenor, value = table.cell(row, "tenor", partial(_tenor, kind, index_of[curve])), 0.0
         if schema is QUOTES:
             value = table.cell(row, "quote", partial(cells.quote, is_future=kind.startswith("future")))
-        quotes.append(QuoteSpec(
-            ids[row], curve, kind, tenor, value, others[row], spread_ons[row], weights[row], convexities[row],
-            table.place(row),
-        ))  # fmt: skip
+        quotes.append(
+            QuoteSpec(
+                ids[row],
+                curve,
+                kind,
+                tenor,
+                value,
+                others[row],
+                spread_ons[row],
+                weights[row],
+                convexities[row],
+                table.place(row),
+            )
+        )
         if row not in table.faults and (fault := _mismatch(quotes[-1], index_of[curve])):
             table.fault(row, fault)
     table.check(*([] if len(table) else [f"{table.name} has no {schema.what}. Add rows below the header."]))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any
 
 from qlaift._errors import InputError
 from qlaift._files import cells
@@ -13,7 +13,7 @@ from qlaift._files.header import Schema, find_header
 from qlaift._files.options import ReadOptions
 
 LONGEST_CELL = 20_000
-T = TypeVar("T")
+Parser = Callable[[Cell, Style, ReadOptions], Any]
 REQUIRED: Any = object()
 
 
@@ -55,14 +55,14 @@ class Chunk:
         except InputError as error:
             return InputError(f"{name}: {error}")
 
-    def cell(self, row: int, name: str, parse: Callable[[Cell, Style, ReadOptions], T], default: T = REQUIRED) -> Any:
+    def cell(self, row: int, name: str, parse: Parser, default: Any = REQUIRED) -> Any:
         """One value; None, and a fault, if it cannot be read."""
         value = self._parse(name, self.cells[name][row] if name in self.cells else "", parse, default)
         if isinstance(value, InputError):
             return self.fault(row, str(value))
         return value
 
-    def values(self, name: str, parse: Callable[[Cell, Style, ReadOptions], T], default: T = REQUIRED) -> list[Any]:
+    def values(self, name: str, parse: Parser, default: Any = REQUIRED) -> list[Any]:
         """A column, each distinct cell parsed once; None, and a fault, where one cannot be read."""
         column = self.cells.get(name, [""] * len(self))
         if parse is cells.rate and (rates := cells.rates_at_once(column, self.styles.get(name, Style()), self.options)):
@@ -76,7 +76,7 @@ class Chunk:
                     values[row] = None
         return values
 
-    def words(self, name: str, parse: Callable[[str], T] = str, default: T = REQUIRED) -> list[Any]:  # type: ignore[assignment]
+    def words(self, name: str, parse: Callable[[str], Any] = str, default: Any = REQUIRED) -> list[Any]:
         column: Sequence[Any] = self.cells.get(name, ())
         if parse is str and set(map(type, column)) == {str} and all(column) and max(map(len, column)) < len(UNCOMPUTED):
             return list(column)
@@ -111,7 +111,9 @@ class TableReader:
         self.schema, self.options = schema, options
         self.header = find_header(grids(data, schema.what, options), schema)
         doubts = self.header.grid.delimiter == ";"
-        self.styles = {name: Style(self.header.units.get(name, ""), doubts_points=doubts) for name in self.header.positions}
+        self.styles = {
+            name: Style(self.header.units.get(name, ""), doubts_points=doubts) for name in self.header.positions
+        }
 
     def _rows(self) -> Iterator[tuple[int, Sequence[Cell]]]:
         header = self.header
@@ -130,7 +132,9 @@ class TableReader:
         chunk = Chunk(grid.name, grid.unit, [line for line, _ in rows], columns, self.styles, self.options)
         for k, (_, row) in enumerate(rows if grid.delimiter else ()):
             if len(row) > width and any(row[width:]):
-                chunk.fault(k, f"it has {len(row)} cells for {width} columns. Quote cells that hold {grid.delimiter!r}.")
+                chunk.fault(
+                    k, f"it has {len(row)} cells for {width} columns. Quote cells that hold {grid.delimiter!r}."
+                )
         return chunk
 
     def chunks(self, size: int) -> Iterator[Chunk]:

@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import difflib
 import io
 import os
 import stat
@@ -9,14 +10,17 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from qlaift._errors import InputError, suggestion, warn
+from qlaift._errors import InputError, warn
 from qlaift._files.options import ReadOptions
 
 LONGEST_LINE = 1_000_000
 _BOMS = (
-    (codecs.BOM_UTF8, "utf-8-sig"), (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
-)  # fmt: skip
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
 
 
 class Source:
@@ -34,10 +38,12 @@ class Source:
         try:
             return open(self.name, "rb") if self._piped is None else io.BytesIO(self._piped)
         except FileNotFoundError:
-            folder = Path(self.name).parent
-            hint = suggestion(Path(self.name).name, os.listdir(folder)) if os.access(folder, os.R_OK) else ""
-            hint = hint if hint.startswith("Did") else "Check the path."
-            raise InputError(f"{self.name}: no such file. {hint}") from None
+            path = Path(self.name)
+            neighbours = os.listdir(path.parent) if os.access(path.parent, os.R_OK) else []
+            hint = "".join(
+                f" Did you mean {name!r}?" for name in difflib.get_close_matches(path.name, neighbours, 1, 0.85)
+            )
+            raise InputError(f"{self.name}: no such file.{hint} Check the path.") from None
         except (OSError, ValueError) as error:
             reason = getattr(error, "strerror", None) or error
             raise InputError(f"{self.name}: cannot be read ({reason}). Give the path of a readable file.") from None
@@ -95,7 +101,9 @@ def lines(source: Source, encoding: str) -> Iterator[str]:
             yield line.rstrip("\x1a").replace("\ufeff", "").replace("\u200b", "")
 
 
-def delimited_rows(source: Source, encoding: str, delimiter: str, strict: bool = True) -> Iterator[tuple[int, list[str]]]:
+def delimited_rows(
+    source: Source, encoding: str, delimiter: str, strict: bool = True
+) -> Iterator[tuple[int, list[str]]]:
     """Each row with the line on which it starts. Strictness keeps a stray quote from swallowing rows."""
     reader = csv.reader(lines(source, encoding), delimiter=delimiter, skipinitialspace=True, strict=strict)
     start = 1

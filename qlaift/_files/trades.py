@@ -28,12 +28,20 @@ TRADES = Schema(
     numbers=("notional", "rate", "spread"),
     dates=("start", "maturity"),
     aliases={
-        "id": "trade_id", "direction": "pay_receive pay_rec", "notional": "nominal", "rate": "fixed_rate",
-        "start": "start_date effective_date", "maturity": "maturity_date", "index": "float_index floating_index",
-        "spread": "float_spread floating_spread", "currency": "ccy", "amortisation": "amortization",
-        "lookback": "lookback_days", "lockout": "lockout_days",
+        "id": "trade_id",
+        "direction": "pay_receive pay_rec",
+        "notional": "nominal",
+        "rate": "fixed_rate",
+        "start": "start_date effective_date",
+        "maturity": "maturity_date",
+        "index": "float_index floating_index",
+        "spread": "float_spread floating_spread",
+        "currency": "ccy",
+        "amortisation": "amortization",
+        "lookback": "lookback_days",
+        "lockout": "lockout_days",
     },
-)  # fmt: skip
+)
 
 _direction = Vocabulary("direction", {"pay": "payer p payfixed", "receive": "receiver rec r rcv recv receivefixed"})
 _kind = Vocabulary("type", {"swap": "irs ois vanilla", "fra": "", "basis": "basisswap"})

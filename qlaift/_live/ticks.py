@@ -58,9 +58,14 @@ def parse_tick(line: str, place: str) -> Event:
     for key in content.keys() - _KEYS:
         return InputError(f"{place}: unknown key {key!r}. {suggestion(key, _KEYS)}")
     quotes, add, remove = content.get("quotes", {}), content.get("add", []), content.get("remove", [])
-    is_list_of = [isinstance(items, list) and all(isinstance(item, kind) for item in items) for items, kind in ((add, dict), (remove, str))]
+    is_list_of = [
+        isinstance(items, list) and all(isinstance(item, kind) for item in items)
+        for items, kind in ((add, dict), (remove, str))
+    ]
     if not (isinstance(quotes, dict) and all(is_list_of)):
-        return InputError(f'{place}: "quotes" maps ids to values, "add" lists trades as objects, and "remove" lists ids.')
+        return InputError(
+            f'{place}: "quotes" maps ids to values, "add" lists trades as objects, and "remove" lists ids.'
+        )
     return Tick(place, quotes, add, remove)
 
 
@@ -123,7 +128,9 @@ def simulated(quotes: Quotes, seed: int, interval: float) -> Iterator[Event]:
     slope = np.log1p(quotes.pillars - quotes.pillars.min()) / np.log1p(np.ptp(quotes.pillars) + 1) - 0.5
     size, moved = np.where(np.array(quotes.kinds) == "basis", 0.1, 1.0) * BASIS_POINT, np.zeros(len(start))
     while True:
-        moved = 0.998 * moved + size * (0.1 * random.normal() + 0.1 * slope * random.normal() + 0.01 * random.normal(size=len(start)))
+        moved = 0.998 * moved + size * (
+            0.1 * random.normal() + 0.1 * slope * random.normal() + 0.01 * random.normal(size=len(start))
+        )
         yield Tick("the simulation", quotes.to_values(start + moved))
         time.sleep(interval)
 

@@ -24,7 +24,9 @@ def _colour(value: float) -> str:
 
 def _amount(value: float) -> str:
     """In at most ten characters."""
-    return shown(value, ",.0f") if abs(value) < 9.9e6 else shown(value / 1e6, ",.1f" if abs(value) < 1e10 else ".2e") + "m"
+    return (
+        shown(value, ",.0f") if abs(value) < 9.9e6 else shown(value / 1e6, ",.1f" if abs(value) < 1e10 else ".2e") + "m"
+    )
 
 
 def _tenor(years: float) -> str:
@@ -56,7 +58,9 @@ def _panel(name: str, rows: list[tuple[str, float]], largest: float, width: int)
     half, total = (width - label_width - 13) // 2, sum(delta for _, delta in rows)
     panel = Text(no_wrap=True, overflow="crop")
     panel.append(f"{inert(name)[: width - 12]:<{label_width + 1}}", "bold")
-    panel.append(f"{_amount(total):>{max(label_width + 11 - len(panel), len(_amount(total)) + 1)}}", "bold " + _colour(total))
+    panel.append(
+        f"{_amount(total):>{max(label_width + 11 - len(panel), len(_amount(total)) + 1)}}", "bold " + _colour(total)
+    )
     for label, delta in rows:
         label = label if len(label) <= label_width else "…" + label[1 - label_width :]
         panel.append(f"\n{label:<{label_width}} {_amount(delta):>10} ")
@@ -86,18 +90,30 @@ def render(session: Session, width: int, height: int) -> RenderableType:
     latency = "-" if session.latency is None else f"{1e3 * session.latency:.2f} ms"
     lines = [
         Text.assemble(
-            "NPV ", (f"{shown(risk.npv, ',.0f')} {risk.currency}", "bold"),
-            "   P&L ", (shown(session.pnl, "+,.0f"), "bold " + _colour(session.pnl)),
-            "   delta ", (shown(risk.delta.sum(), ",.0f"), "bold"), " per +1 bp",
+            "NPV ",
+            (f"{shown(risk.npv, ',.0f')} {risk.currency}", "bold"),
+            "   P&L ",
+            (shown(session.pnl, "+,.0f"), "bold " + _colour(session.pnl)),
+            "   delta ",
+            (shown(risk.delta.sum(), ",.0f"), "bold"),
+            " per +1 bp",
         ),
-        Text(f"{risk.asof}   {len(session.book.trade_ids):,} trades   {inert(risk._worst_miss(risk._ladder['fitted']))}"),
+        Text(
+            f"{risk.asof}   {len(session.book.trade_ids):,} trades   {inert(risk._worst_miss(risk._ladder['fitted']))}"
+        ),
         Text.assemble(
-            (f"quote age {age:.1f} s", "bold yellow" if age > STALE_SECONDS else ""), f"   latency {latency}",
-            f"   ticks {session.accepted:,}   ", (f"rejected {session.rejected:,}", "bold red" if session.rejected else ""),
+            (f"quote age {age:.1f} s", "bold yellow" if age > STALE_SECONDS else ""),
+            f"   latency {latency}",
+            f"   ticks {session.accepted:,}   ",
+            (f"rejected {session.rejected:,}", "bold red" if session.rejected else ""),
         ),
-    ]  # fmt: skip
+    ]
     for line in lines:
         line.truncate(width, overflow="ellipsis")
-    footer = Text(f"Last message: {inert(session.last_error)}", "red") if session.last_error else Text("Ctrl-C ends it.", "dim")
+    footer = (
+        Text(f"Last message: {inert(session.last_error)}", "red")
+        if session.last_error
+        else Text("Ctrl-C ends it.", "dim")
+    )
     footer.truncate(2 * width - 20, overflow="ellipsis")
     return Group(*lines, "", _ladder(session, width, height), footer)

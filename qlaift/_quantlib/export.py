@@ -47,7 +47,9 @@ def node_data(holds: str, times: Floats, logs: Floats) -> Floats:
     """What a QuantLib curve stores at its nodes."""
     if holds == "mean forwards":
         return np.asarray((-np.diff(logs) / np.diff(times))[np.maximum(np.arange(len(times)) - 1, 0)])
-    return np.asarray(np.exp(logs) if holds == "discounts" else (zero_rates if holds == "zeros" else node_forwards)(times, logs))
+    return np.asarray(
+        np.exp(logs) if holds == "discounts" else (zero_rates if holds == "zeros" else node_forwards)(times, logs)
+    )
 
 
 def native_curve(curves: CurveSet, number: int, state: Floats) -> Any:
@@ -61,4 +63,6 @@ def native_curve(curves: CurveSet, number: int, state: Floats) -> Any:
         dates = np.append(np.arange(dates[0], dates[-1] + 1), min(dates[-1] + 365, serial(LATEST)))
         dates = dates[np.append(True, np.diff(curve.times(dates)) > 0)]
         data = np.exp(curves.log_discounts(number, state, dates))
-    return construct(twin.interpolated or "DiscountCurve", list(map(date, dates.tolist())), data.tolist(), curve.day_count.counter)
+    return construct(
+        twin.interpolated or "DiscountCurve", list(map(date, dates.tolist())), data.tolist(), curve.day_count.counter
+    )

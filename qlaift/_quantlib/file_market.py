@@ -40,9 +40,15 @@ class FileMarket:
         curves = []
         for position, (curve, index) in enumerate(zip(spec.curves, self.setting.indexes, strict=True)):
             bare = CurveModel(
-                curve.name, index, spec.curve_named(curve.discount), curve.interpolation, spec.asof,
-                np.empty(0, np.int64), names.day_count("Act/365F"), curve.smoothing,
-            )  # fmt: skip
+                curve.name,
+                index,
+                spec.curve_named(curve.discount),
+                curve.interpolation,
+                spec.asof,
+                np.empty(0, np.int64),
+                names.day_count("Act/365F"),
+                curve.smoothing,
+            )
             try:
                 curves.append(with_pillars(bare, position, quotes, pillar_dates(spec.asof, curve.pillars)))
             except InputError as error:
@@ -54,9 +60,13 @@ class FileMarket:
         terms = self.spec.indexes[name]
         history = sorted((day, rate) for day, rate in self.spec.fixings.get(name, {}).items() if day <= self.spec.asof)
         return Index(
-            name, terms.currency, self.builder.calendars[terms.fixing_calendar], names.day_count(terms.day_count),
-            np.array([day for day, _ in history], np.int64), np.array([rate for _, rate in history], np.float64),
-        )  # fmt: skip
+            name,
+            terms.currency,
+            self.builder.calendars[terms.fixing_calendar],
+            names.day_count(terms.day_count),
+            np.array([day for day, _ in history], np.int64),
+            np.array([rate for _, rate in history], np.float64),
+        )
 
     def quotes(self, specs: Sequence[QuoteSpec]) -> Quotes:
         instruments = [

@@ -34,7 +34,10 @@ def _follows_the_clock() -> bool:
     settings, notified = ql.Settings.instance(), []
     if (today := settings.evaluationDate) != ql.Date.todaysDate():
         return False
-    watcher, curve = ql.Observer(lambda: notified.append(True)), ql.FlatForward(0, ql.NullCalendar(), 0.0, ql.Actual360())
+    watcher, curve = (
+        ql.Observer(lambda: notified.append(True)),
+        ql.FlatForward(0, ql.NullCalendar(), 0.0, ql.Actual360()),
+    )
     curve.discount(1.0)
     watcher.registerWith(curve)
     settings.resetEvaluationDate()
@@ -60,6 +63,7 @@ def _child(job: Callable[[], Any], pipe: int) -> NoReturn:
     try:
         gc.disable()  # the parent owns these objects and their finalisers
         faulthandler.disable()
+        outcome: tuple[Any, Exception | None]
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             try:

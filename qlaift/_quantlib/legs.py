@@ -112,8 +112,16 @@ class LegBuilder:
         calendar = self.calendars[terms.fixing_calendar]
         start, end = (calendar.adjust(dates, names.roll(terms.index_roll)) for dates in (start, end))
         table = coupons(
-            len(start), kind=Kind.FRA, owner=np.arange(len(start)), curve=curve, pay=start, start=start, end=end,
-            first=start, last=end, fixing=calendar.advance(start, -terms.fixing_days),
+            len(start),
+            kind=Kind.FRA,
+            owner=np.arange(len(start)),
+            curve=curve,
+            pay=start,
+            start=start,
+            end=end,
+            first=start,
+            last=end,
+            fixing=calendar.advance(start, -terms.fixing_days),
             accrual=names.day_count(terms.day_count)(start, end),
-        )  # fmt: skip
+        )
         return np.compress(start > self.asof, table)

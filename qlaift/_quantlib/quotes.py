@@ -40,9 +40,14 @@ def basis_legs(quote: QuoteSpec, market: MarketSpec) -> tuple[Conventions, Conve
     """The leg that carries the spread, and the other. Both follow the schedule terms of the curve's index."""
     own = market.conventions_of(quote)
     other = replace(
-        market.indexes[quote.other_index or ""], calendar=own.calendar, payment_calendar=own.payment_calendar,
-        payment_lag=own.payment_lag, roll=own.roll, end_of_month=own.end_of_month, stub=own.stub,
-    )  # fmt: skip
+        market.indexes[quote.other_index or ""],
+        calendar=own.calendar,
+        payment_calendar=own.payment_calendar,
+        payment_lag=own.payment_lag,
+        roll=own.roll,
+        end_of_month=own.end_of_month,
+        stub=own.stub,
+    )
     on_other = quote.spread_on == other.name if quote.spread_on else names.period(other.tenor) < names.period(own.tenor)
     return (other, own) if on_other else (own, other)
 
@@ -78,9 +83,18 @@ def _simple_rate(quote: QuoteSpec, terms: Conventions, curve: int, builder: LegB
         return coupons(0), end
     span = float(names.day_count(terms.day_count)(start, end))
     rate = coupons(
-        1, kind=kind, curve=curve, start=start, end=end, first=start, last=end, span=span, accrual=span,
-        nominal=1 / span, rate=quote.convexity,
-    )  # fmt: skip
+        1,
+        kind=kind,
+        curve=curve,
+        start=start,
+        end=end,
+        first=start,
+        last=end,
+        span=span,
+        accrual=span,
+        nominal=1 / span,
+        rate=quote.convexity,
+    )
     return rate_quote(rate), end
 
 
@@ -89,7 +103,9 @@ def _swaps(quotes: Sequence[QuoteSpec], market: MarketSpec, builder: LegBuilder)
     terms, curve = market.conventions_of(quotes[0]), market.curve_named(quotes[0].curve)
     start, end = np.array([swap_dates(quote, terms, builder) for quote in quotes]).T
     if quotes[0].kind == "basis":
-        quoted, other = (builder.floating(start, end, leg, market.curve_of(leg.name)) for leg in basis_legs(quotes[0], market))
+        quoted, other = (
+            builder.floating(start, end, leg, market.curve_of(leg.name)) for leg in basis_legs(quotes[0], market)
+        )
     else:
         quoted, other = builder.fixed(start, end, terms), builder.floating(start, end, terms, curve)
     quoted["discount"] = other["discount"] = market.curve_named(market.curves[curve].discount)

@@ -31,7 +31,9 @@ class StockMarket:
     def __init__(self, spec: MarketSpec) -> None:
         self.spec, self._family = spec, uuid.uuid4().hex  # a name of its own keeps the user's fixings apart
         self.handles = [ql.RelinkableYieldTermStructureHandle() for _ in spec.curves]
-        self.indexes = {c.index: self._index(spec.indexes[c.index], h) for c, h in zip(spec.curves, self.handles, strict=True)}
+        self.indexes = {
+            c.index: self._index(spec.indexes[c.index], h) for c, h in zip(spec.curves, self.handles, strict=True)
+        }
         self.quotes = [ql.SimpleQuote(quote.value) for quote in spec.quotes]
         self._engines = [ql.DiscountingSwapEngine(handle) for handle in self.handles]
 
@@ -59,12 +61,17 @@ class StockMarket:
             is_plain = terms.payment_lag == 0 and terms.stub == "front" and terms.float_frequency == terms.tenor
             return is_plain and terms.payment_calendar == terms.calendar
         legs = basis_legs(quote, self.spec)
-        overnight, ibor = ({leg.float_frequency for leg in legs if leg.is_overnight}, [leg for leg in legs if not leg.is_overnight])
+        overnight, ibor = (
+            {leg.float_frequency for leg in legs if leg.is_overnight},
+            [leg for leg in legs if not leg.is_overnight],
+        )
         return (
-            isinstance(quote.tenor, str) and terms.payment_calendar == terms.calendar and len(overnight) < 2
+            isinstance(quote.tenor, str)
+            and terms.payment_calendar == terms.calendar
+            and len(overnight) < 2
             and all(leg.float_frequency == leg.tenor and leg.indexed_coupons == ibor[0].indexed_coupons for leg in ibor)
             and (terms.stub == "front" or bool(ibor))
-        )  # fmt: skip
+        )
 
     def helper(self, number: int) -> Any:
         quote, handle = self.spec.quotes[number], ql.QuoteHandle(self.quotes[number])
@@ -95,15 +102,26 @@ class StockMarket:
     def _ois_helper(self, quote: QuoteSpec, terms: Conventions, handle: Any, discounting: Any) -> Any:
         calendar = names.native_calendar(terms.calendar)
         options = {
-            "telescopicValueDates": True, "paymentLag": terms.payment_lag, "paymentConvention": _payment_roll(terms),
-            "paymentFrequency": _frequency(terms.float_frequency), "fixedPaymentFrequency": _frequency(terms.fixed_frequency),
-            "paymentCalendar": names.native_calendar(terms.payment_calendar), "endOfMonth": terms.end_of_month,
-            "fixedCalendar": calendar, "overnightCalendar": calendar, "convention": names.roll(terms.roll),
-            "rule": _rule(terms), "fixedDayCount": names.day_count(terms.fixed_day_count).counter,
-        }  # fmt: skip
+            "telescopicValueDates": True,
+            "paymentLag": terms.payment_lag,
+            "paymentConvention": _payment_roll(terms),
+            "paymentFrequency": _frequency(terms.float_frequency),
+            "fixedPaymentFrequency": _frequency(terms.fixed_frequency),
+            "paymentCalendar": names.native_calendar(terms.payment_calendar),
+            "endOfMonth": terms.end_of_month,
+            "fixedCalendar": calendar,
+            "overnightCalendar": calendar,
+            "convention": names.roll(terms.roll),
+            "rule": _rule(terms),
+            "fixedDayCount": names.day_count(terms.fixed_day_count).counter,
+        }
         if isinstance(quote.tenor, tuple):
-            return ql.OISRateHelper.forDates(*map(date, quote.tenor), handle, self.indexes[terms.name], discounting, **options)
-        return ql.OISRateHelper(terms.spot_lag, names.period(quote.tenor), handle, self.indexes[terms.name], discounting, **options)
+            return ql.OISRateHelper.forDates(
+                *map(date, quote.tenor), handle, self.indexes[terms.name], discounting, **options
+            )
+        return ql.OISRateHelper(
+            terms.spot_lag, names.period(quote.tenor), handle, self.indexes[terms.name], discounting, **options
+        )
 
     def _swap_helper(self, quote: QuoteSpec, terms: Conventions, handle: Any, discounting: Any) -> Any:
         roll, day_count = names.roll(terms.roll), names.day_count(terms.fixed_day_count).counter
@@ -112,28 +130,43 @@ class StockMarket:
         rest = ql.Pillar.LastRelevantDate, ql.Date(), terms.end_of_month, terms.indexed_coupons, roll
         if isinstance(quote.tenor, tuple):
             return ql.SwapRateHelper.forDates(handle, *map(date, quote.tenor), *legs, *index, discounting, *rest)
-        return ql.SwapRateHelper(handle, names.period(quote.tenor), *legs, *index, ql.Period("0D"), discounting, terms.spot_lag, *rest)
+        return ql.SwapRateHelper(
+            handle, names.period(quote.tenor), *legs, *index, ql.Period("0D"), discounting, terms.spot_lag, *rest
+        )
 
     def _basis_helper(self, quote: QuoteSpec, terms: Conventions, handle: Any, discounting: Any) -> Any:
         quoted, other = basis_legs(quote, self.spec)
         is_swapped = other.is_overnight and not quoted.is_overnight  # QuantLib wants the overnight leg first
         base, second = (other, quoted) if is_swapped else (quoted, other)
         shared = (
-            handle, names.period(str(quote.tenor)), terms.spot_lag, names.native_calendar(terms.calendar),
-            names.roll(terms.roll), terms.end_of_month, self.indexes[base.name], self.indexes[second.name], discounting,
+            handle,
+            names.period(str(quote.tenor)),
+            terms.spot_lag,
+            names.native_calendar(terms.calendar),
+            names.roll(terms.roll),
+            terms.end_of_month,
+            self.indexes[base.name],
+            self.indexes[second.name],
+            discounting,
             base.name == terms.name,
-        )  # fmt: skip
+        )
         if not base.is_overnight:
             return ql.IborIborBasisSwapRateHelper(*shared, base.indexed_coupons, _rule(terms), terms.payment_lag)
         compound, overnight = ql.RateAveraging.Compound, (terms.payment_lag, _frequency(base.float_frequency))
         if second.is_overnight:
             return ql.OvernightOvernightBasisSwapRateHelper(*shared, *overnight, compound, compound, True)
-        return ql.OvernightIborBasisSwapRateHelper(*shared, *overnight, second.indexed_coupons, _rule(terms), compound, True, is_swapped)
+        return ql.OvernightIborBasisSwapRateHelper(
+            *shared, *overnight, second.indexed_coupons, _rule(terms), compound, True, is_swapped
+        )
 
     def is_circular(self) -> bool:
         spec, graph = self.spec, TopologicalSorter[str]()
         for curve in spec.curves:
-            others = {spec.curves[spec.curve_of(q.other_index)].name for q in spec.quotes if q.curve == curve.name and q.other_index}
+            others = {
+                spec.curves[spec.curve_of(q.other_index)].name
+                for q in spec.quotes
+                if q.curve == curve.name and q.other_index
+            }
             graph.add(curve.name, *(others | {curve.discount}) - {curve.name})
         try:
             graph.prepare()
@@ -145,36 +178,59 @@ class StockMarket:
         """Links each handle to QuantLib's own bootstrap of the quotes at `fitted`."""
         spec = self.spec
         # A basis helper cannot discount on the curve being built unless that is part of a MultiCurve.
-        own_discount = any(q.kind == "basis" and spec.curves[spec.curve_named(q.curve)].discount == q.curve for q in spec.quotes)
+        own_discount = any(
+            q.kind == "basis" and spec.curves[spec.curve_named(q.curve)].discount == q.curve for q in spec.quotes
+        )
         self._multi_curve = ql.MultiCurve(ACCURACY) if self.is_circular() or own_discount else None
         # A MultiCurve's inner handles notify nobody, so the trades must not share them with the helpers.
         self._inner = inner = copy.copy(self)
         if self._multi_curve:
             inner.handles = [ql.RelinkableYieldTermStructureHandle() for _ in spec.curves]
-            inner.indexes = {name: index.clone(h) for (name, index), h in zip(self.indexes.items(), inner.handles, strict=True)}
+            inner.indexes = {
+                name: index.clone(h) for (name, index), h in zip(self.indexes.items(), inner.handles, strict=True)
+            }
         for curve, handle, inner_handle in zip(spec.curves, self.handles, inner.handles, strict=True):
             own = [k for k in fitted if spec.quotes[k].curve == curve.name]
             kind = "Piecewise" + TWINS[curve.interpolation].bootstrapped
             arguments = date(spec.asof), list(map(inner.helper, own)), ql.Actual365Fixed()
             # The iterative bootstrap overlooks that a monthly future's last fixing can run past its pillar,
             # and its search takes a spline in discount factors below zero.
-            if self._multi_curve or curve.interpolation == "cubic_discount" or any(spec.quotes[k].kind == "future_1m" for k in own):
+            if (
+                self._multi_curve
+                or curve.interpolation == "cubic_discount"
+                or any(spec.quotes[k].kind == "future_1m" for k in own)
+            ):
                 built = construct("Global" + kind, *arguments, ql.GlobalBootstrap(ACCURACY))
             else:
                 built = construct(kind, *arguments, ql.IterativeBootstrap(ACCURACY))
-            handle.linkTo(self._multi_curve.addBootstrappedCurve(inner_handle, built).currentLink() if self._multi_curve else built)
+            handle.linkTo(
+                self._multi_curve.addBootstrappedCurve(inner_handle, built).currentLink()
+                if self._multi_curve
+                else built
+            )
 
     def _floating_leg(self, terms: Conventions, schedule: Any, notionals: list[float], spread: float) -> Any:
         index = self.indexes[terms.name]
-        options = {"paymentDayCounter": index.dayCounter(), "paymentConvention": _payment_roll(terms), "spreads": [spread], **_payment(terms)}
+        options = {
+            "paymentDayCounter": index.dayCounter(),
+            "paymentConvention": _payment_roll(terms),
+            "spreads": [spread],
+            **_payment(terms),
+        }
         if not terms.is_overnight:
             return ql.IborLeg(notionals, schedule, index, withIndexedCoupons=terms.indexed_coupons, **options)
         if terms.averaging == "arithmetic":
             return ql.OvernightLeg(notionals, schedule, index, averagingMethod=ql.RateAveraging.Simple, **options)
         return ql.OvernightLeg(
-            notionals, schedule, index, telescopicValueDates=not (terms.lookback or terms.lockout), lookbackDays=terms.lookback,
-            lockoutDays=terms.lockout, applyObservationShift=terms.observation_shift, **options,
-        )  # fmt: skip
+            notionals,
+            schedule,
+            index,
+            telescopicValueDates=not (terms.lookback or terms.lockout),
+            lookbackDays=terms.lookback,
+            lockoutDays=terms.lockout,
+            applyObservationShift=terms.observation_shift,
+            **options,
+        )
 
     def trade(self, specs: TradeSpecs, row: int) -> Any:
         product, notional = specs.products[specs.product[row]], float(specs.notional[row])
@@ -185,11 +241,17 @@ class StockMarket:
         calendar, roll = names.native_calendar(terms.calendar), names.roll(terms.roll)
 
         def periods(tenor: str) -> tuple[Any, list[float]]:
-            schedule = ql.Schedule(start, end, names.period(tenor), calendar, roll, roll, _rule(terms), terms.end_of_month)
+            schedule = ql.Schedule(
+                start, end, names.period(tenor), calendar, roll, roll, _rule(terms), terms.end_of_month
+            )
             if row not in specs.amortisation:
                 return schedule, [notional]
-            steps = [(date(1000), 1.0)] + [(calendar.adjust(date(day), roll), part) for day, part in specs.amortisation[row]]
-            return schedule, [notional * [part for day, part in steps if day <= begin][-1] for begin in schedule.dates()[:-1]]
+            steps = [(date(1000), 1.0)] + [
+                (calendar.adjust(date(day), roll), part) for day, part in specs.amortisation[row]
+            ]
+            return schedule, [
+                notional * [part for day, part in steps if day <= begin][-1] for begin in schedule.dates()[:-1]
+            ]
 
         if product.other_index:
             first = self._floating_leg(product.other_index, *periods(product.other_index.float_frequency), rate)

@@ -89,4 +89,5 @@ class Calendar:
         if count == 0:
             return self.adjust(dates, roll)
         days = self.business_days(dates, abs(count))
-        return days[np.searchsorted(days, dates, "right") + count - 1 if count > 0 else np.searchsorted(days, dates) + count]
+        place = np.searchsorted(days, dates, "right") - 1 if count > 0 else np.searchsorted(days, dates)
+        return np.asarray(days[place + count])

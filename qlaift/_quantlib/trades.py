@@ -31,7 +31,9 @@ def _faults(trades: TradeSpecs, members: Ints, product: Product, builder: LegBui
     }
 
 
-def _legs(trades: TradeSpecs, members: Ints, product: Product, market: MarketSpec, builder: LegBuilder) -> list[Records]:
+def _legs(
+    trades: TradeSpecs, members: Ints, product: Product, market: MarketSpec, builder: LegBuilder
+) -> list[Records]:
     """Leg 0 is the fixed one, or the other index's; leg 1 floats on the trade's index."""
     terms, start, end = product.index, trades.start[members], trades.maturity[members]
     curve = market.curve_of(terms.name)
@@ -39,7 +41,11 @@ def _legs(trades: TradeSpecs, members: Ints, product: Product, market: MarketSpe
         legs = [(builder.fras(start, end, terms, curve), 0, 1.0, trades.spread - trades.rate)]
     else:
         other = product.other_index
-        first = builder.floating(start, end, other, market.curve_of(other.name)) if other else builder.fixed(start, end, terms)
+        first = (
+            builder.floating(start, end, other, market.curve_of(other.name))
+            if other
+            else builder.fixed(start, end, terms)
+        )
         legs = [(first, 0, -1.0, trades.rate), (builder.floating(start, end, terms, curve), 1, 1.0, trades.spread)]
     for table, leg, sign, rates in legs:
         table["owner"] = owner = members[table["owner"]]

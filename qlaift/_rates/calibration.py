@@ -25,12 +25,14 @@ class ImpliedRates:
     def __init__(self, quotes: Quotes, flows: Flows, curves: CurveSet, chosen: Ints) -> None:
         self._pricer, self._count = Pricer(flows, curves), len(chosen)
         everyone = len(quotes.ids)
-        legs = self._pricer.weights(quotes.coupons["owner"] + everyone * quotes.coupons["leg"].astype(int), 2 * everyone)
+        legs = self._pricer.weights(
+            quotes.coupons["owner"] + everyone * quotes.coupons["leg"].astype(int), 2 * everyone
+        )
         # A swap's flows are mostly those of the next shorter one, so legs are running sums of what each adds.
         self._steps, self._runs = legs.take(np.append(chosen, everyone + chosen)).differenced()
 
     def legs(self, state: Any) -> tuple[Any, Any]:
-        steps, parts, done = product(self._steps, self._pricer.terms(state)), [], 0
+        steps, parts, done = product(self._steps, self._pricer.terms(state)), list[Any](), 0
         for run in self._runs:
             parts, done = [*parts, steps[done : run.start], np.cumsum(steps[run])], run.stop
         values = np.concatenate([*parts, steps[done:]])
@@ -55,7 +57,9 @@ class Calibration:
         self._floored = [k for k, curve in enumerate(model.curves) if curve.interpolation == "convex_monotone"]
         rates = quotes.to_rates(quotes.values)
         self._guess = self._first_guess(rates)
-        self.tape = trace(lambda x: self.curves.state(ad.least_squares(lambda c: self.residuals(c, x), self._guess)), rates)[0]
+        self.tape = trace(
+            lambda x: self.curves.state(ad.least_squares(lambda c: self.residuals(c, x), self._guess)), rates
+        )[0]
         (self.node,) = (node for node in self.tape.nodes if isinstance(node, _tape.Solve))
 
     def residuals(self, nodes: Any, rates: Any) -> Any:
@@ -70,7 +74,7 @@ class Calibration:
             # A flat curve sits on every kink at once, so start from the log-linear fit.
             plain = tuple(replace(curve, interpolation="log_linear") for curve in self.model.curves)
             simpler = Calibration(replace(self.model, curves=plain))
-            return simpler.solve(rates)[simpler.curves.node_positions]
+            return np.asarray(simpler.solve(rates)[simpler.curves.node_positions])
         outright = [rates[k] for k in self.order if self.model.quotes.kinds[k] != "basis"]
         return -float(np.log1p(np.clip(np.median(outright or [0.0]), -0.02, 1.0))) * self.curves.node_times
 

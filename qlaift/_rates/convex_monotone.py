@@ -71,6 +71,12 @@ def log_discounts(nodes: int, coefficients: Any, interval: Ints, length: Floats,
     for left, right, left_width, right_width in (valleys[:4], valleys[4:]):
         fallen = np.maximum(1 - x / np.maximum(left_width, 1e-30), 0.0)
         risen = np.maximum(1 - (1 - x) / np.maximum(right_width, 1e-30), 0.0)
-        integral = integral + (left * left_width * (1 - fallen**2 * fallen) + right * right_width * risen**2 * risen) / 3
+        integral = (
+            integral + (left * left_width * (1 - fallen**2 * fallen) + right * right_width * risen**2 * risen) / 3
+        )
     # Beyond the last node QuantLib holds that interval's mean forward.
-    return coefficients[interval] - length * integral + (coefficients[nodes - 1] - coefficients[nodes - 2]) * (beyond / length)
+    return (
+        coefficients[interval]
+        - length * integral
+        + (coefficients[nodes - 1] - coefficients[nodes - 2]) * (beyond / length)
+    )

@@ -25,28 +25,31 @@ NO_CURVE = -1
 NEVER = 2**30  # the fixing date of a rate that is always forecast
 
 # A row pays nominal · accrual · (gearing · index rate + rate).
-COUPON = np.dtype([
-    ("nominal", "f8"),  # negative if paid
-    ("accrual", "f8"),
-    ("elapsed", "f8"),  # the part of the accrual that lies before the valuation date
-    ("rate", "f8"),  # the fixed rate, or the spread
-    ("gearing", "f8"),
-    ("span", "f8"),  # an IBOR forecast's year fraction
-    ("owner", "i4"),  # the trade or quote
-    ("pay", "i4"),
-    ("start", "i4"),
-    ("end", "i4"),
-    ("fixing", "i4"),
-    ("first", "i4"),  # the period over which the rate is forecast or compounded
-    ("last", "i4"),
-    ("curve", "i2"),  # the index, named by the curve that forecasts it
-    ("discount", "i2"),
-    ("lookback", "i2"),
-    ("lockout", "i2"),
-    ("kind", "i1"),
-    ("leg", "i1"),
-    ("shifted", "?"),
-], align=True)  # fmt: skip
+COUPON = np.dtype(
+    [
+        ("nominal", "f8"),  # negative if paid
+        ("accrual", "f8"),
+        ("elapsed", "f8"),  # the part of the accrual that lies before the valuation date
+        ("rate", "f8"),  # the fixed rate, or the spread
+        ("gearing", "f8"),
+        ("span", "f8"),  # an IBOR forecast's year fraction
+        ("owner", "i4"),  # the trade or quote
+        ("pay", "i4"),
+        ("start", "i4"),
+        ("end", "i4"),
+        ("fixing", "i4"),
+        ("first", "i4"),  # the period over which the rate is forecast or compounded
+        ("last", "i4"),
+        ("curve", "i2"),  # the index, named by the curve that forecasts it
+        ("discount", "i2"),
+        ("lookback", "i2"),
+        ("lockout", "i2"),
+        ("kind", "i1"),
+        ("leg", "i1"),
+        ("shifted", "?"),
+    ],
+    align=True,
+)
 
 _DEFAULTS = {"curve": NO_CURVE, "discount": NO_CURVE, "nominal": 1.0, "accrual": 1.0, "gearing": 1.0, "fixing": NEVER}
 

@@ -26,9 +26,12 @@ class CurveSet:
         self.state_slices = _slices([len(part) for part in self._coefficients(-0.02 * self.node_times)])
         self.state_size = self.state_slices[-1].stop
         # Each curve's coefficients begin with a zero and then its nodes.
-        self.node_positions = np.concatenate([
-            part.start + 1 + np.arange(len(curve.pillars)) for curve, part in zip(curves, self.state_slices, strict=True)
-        ])  # fmt: skip
+        self.node_positions = np.concatenate(
+            [
+                part.start + 1 + np.arange(len(curve.pillars))
+                for curve, part in zip(curves, self.state_slices, strict=True)
+            ]
+        )
 
     def _coefficients(self, nodes: Any) -> list[Any]:
         return [

@@ -146,9 +146,13 @@ class _Resolver:
         low, high = np.searchsorted(days, table["first"]), np.searchsorted(days, table["last"])
         start, end = days[low - table["lookback"]], days[high - table["lookback"]]
         whole = (
-            (table["kind"] == Kind.COMPOUNDED) & (table["lockout"] == 0) & (table["shifted"] | (table["lookback"] == 0))
-            & (days[low] == table["first"]) & (days[high] == until) & (start > self.setting.asof)
-        )  # fmt: skip
+            (table["kind"] == Kind.COMPOUNDED)
+            & (table["lockout"] == 0)
+            & (table["shifted"] | (table["lookback"] == 0))
+            & (days[low] == table["first"])
+            & (days[high] == until)
+            & (start > self.setting.asof)
+        )
         start, end = start[whole], end[whole]
         self.add_growth(curve, rows[whole], geared[whole] / index.day_count(start, end), start, end)
         rest = np.flatnonzero(~whole)
@@ -177,7 +181,14 @@ class _Resolver:
             self.add_growth(curve, rows, weights, days.starts, days.ends)
         elif len(days.ratios):
             start, end = points(curve, days.starts), points(curve, days.ends)
-            self.steps.add(self.windows, start, end, days.ratios, days.stretches, period.kind in (Kind.COMPOUNDED, Kind.AVERAGED_BY_LOG))
+            self.steps.add(
+                self.windows,
+                start,
+                end,
+                days.ratios,
+                days.stretches,
+                period.kind in (Kind.COMPOUNDED, Kind.AVERAGED_BY_LOG),
+            )
             self.terms.add(rows, weights, self.pay[rows], 0, 0, self.windows, is_average)
             self.fixed[rows] -= 0.0 if is_average else weights
             self.windows += 1
@@ -208,5 +219,3 @@ def complete(flows: Flows, setting: Setting, owners: Sequence[str], remedy: str)
         affected = listing([owners[owner] for owner in np.unique(flows.gaps.owner)], 20)
         raise InputError(f"fixings are missing: {describe_gaps(flows.gaps, setting)}. {affected} need them. {remedy}")
     return flows
-
-

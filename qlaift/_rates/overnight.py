@@ -71,7 +71,9 @@ def observe(period: Period, index: Index, setting: Setting) -> Days:
         starts, ends, ratios = _telescoped(starts, ends, ratios)
     reached = np.minimum(ends, period.last) if period.kind == Kind.AVERAGED_TO_PILLAR else ends
     stretches = (ends - starts) / (reached - starts)
-    return Days(float(growth), length, starts, reached, ratios, stretches, np.unique(fixing_dates[:known][np.isnan(earned)]))
+    return Days(
+        float(growth), length, starts, reached, ratios, stretches, np.unique(fixing_dates[:known][np.isnan(earned)])
+    )
 
 
 def _telescoped(starts: Ints, ends: Ints, ratios: Floats) -> tuple[Ints, Ints, Floats]:

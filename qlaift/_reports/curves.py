@@ -25,7 +25,16 @@ def sample_curves(position: Position) -> list[CurveSamples]:
         dates = dates[np.append(True, np.diff(curve.times(dates)) > 0)]
         years, logs = curve.times(dates), curves.log_discounts(number, state, dates)
         nodes, node_years = state[curves.node_positions][curves.node_slices[number]], curve.node_times[1:]
-        samples.append(CurveSamples(curve.name, years[1:], -logs[1:] / years[1:], -np.diff(logs) / np.diff(years), node_years, -nodes / node_years))
+        samples.append(
+            CurveSamples(
+                curve.name,
+                years[1:],
+                -logs[1:] / years[1:],
+                -np.diff(logs) / np.diff(years),
+                node_years,
+                -nodes / node_years,
+            )
+        )
     return samples
 
 

@@ -11,7 +11,12 @@ from qlaift._table import Table, inert
 
 
 def risk_content(risk: Risk) -> dict[str, Any]:
-    content = {"asof": risk.asof.isoformat(), "currency": risk.currency, "npv": risk.npv, "quotes": risk._ladder._records()}
+    content = {
+        "asof": risk.asof.isoformat(),
+        "currency": risk.currency,
+        "npv": risk.npv,
+        "quotes": risk._ladder._records(),
+    }
     if parts := risk._breakdown:
         rows = zip(parts.ids, parts.npv.tolist(), parts.delta.tolist(), strict=True)
         content[parts.by + "s"] = [{"id": name, "npv": npv, "delta": delta} for name, npv, delta in rows]

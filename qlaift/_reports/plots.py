@@ -22,11 +22,20 @@ Rows = Sequence[dict[str, Any]]
 WIDTH = 10.0
 MOST_LABELS = 60
 _STYLE: Any = {
-    "text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "qlaift", "font.size": 9,
-    "axes.spines.top": False, "axes.spines.right": False, "axes.grid": True, "axes.axisbelow": True,
-    "grid.color": "#e4e7eb", "axes.titlelocation": "left", "axes.titlesize": 10, "legend.frameon": False,
+    "text.parse_math": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "qlaift",
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e4e7eb",
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "legend.frameon": False,
     "axes.prop_cycle": "cycler(color=['#0b62a4', '#d55e00', '#009e73', '#8456a8', '#a07800', '#56606b'])",
-}  # fmt: skip
+}
 _POWERS = FuncFormatter(lambda value, _: f"{value:g}")
 
 
@@ -75,7 +84,9 @@ def by_quote(rows: Rows, column: str, unit: str, marks: str | None = None) -> Fi
             axes.plot(places, [row[marks] for row in own], "k_", markersize=9, label=marks)
             axes.legend(ncols=2, loc="lower right", bbox_to_anchor=(1, 0.97))
         shown = places[:: 1 + (len(own) - 1) // MOST_LABELS]
-        axes.set_xticks(shown, [_label(own[at]["id"]) for at in shown], rotation=60, ha="right", rotation_mode="anchor", size=7)
+        axes.set_xticks(
+            shown, [_label(own[at]["id"]) for at in shown], rotation=60, ha="right", rotation_mode="anchor", size=7
+        )
         axes.set(title=_label(name), ylabel=unit, xlim=(-1, len(own)))
         axes.grid(False, axis="x")
         axes.yaxis.set_major_formatter(EngFormatter(sep="") if abs(np.array(axes.get_ylim())).max() > 1e3 else _POWERS)
@@ -87,8 +98,16 @@ def sweep(sweeps: Rows, used: float, tolerance: float) -> Figure:
     figure = Figure((WIDTH, 3.2), layout="constrained")
     axes = figure.subplots()
     lines = [axes.loglog(each["bump_bp"], np.maximum(each["error"], 1e-17), "o-", markersize=3)[0] for each in sweeps]
-    lines += [axes.axvline(used, color="#56606b", linestyle=":"), axes.axhline(tolerance, color="#b3261e", linestyle="--")]
-    axes.legend(lines, [*(_label(each["quote"]) for each in sweeps), "bump used", "tolerance"], loc="center left", bbox_to_anchor=(1, 0.5))
+    lines += [
+        axes.axvline(used, color="#56606b", linestyle=":"),
+        axes.axhline(tolerance, color="#b3261e", linestyle="--"),
+    ]
+    axes.legend(
+        lines,
+        [*(_label(each["quote"]) for each in sweeps), "bump used", "tolerance"],
+        loc="center left",
+        bbox_to_anchor=(1, 0.5),
+    )
     axes.set(xlabel="bump in bp", ylabel="gap, as a share of the largest delta")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(_POWERS)
@@ -100,7 +119,9 @@ def sweep(sweeps: Rows, used: float, tolerance: float) -> Figure:
 def heat_map(ids: Sequence[str], values: Floats, unit: str) -> Figure:
     figure = Figure((WIDTH, 8.6), layout="constrained")
     axes, largest = figure.subplots(), float(abs(values).max()) or 1.0
-    picture = axes.imshow(values, cmap="RdBu", norm=SymLogNorm(largest / 300, vmin=-largest, vmax=largest), interpolation="none")
+    picture = axes.imshow(
+        values, cmap="RdBu", norm=SymLogNorm(largest / 300, vmin=-largest, vmax=largest), interpolation="none"
+    )
     shown = np.arange(len(ids))[:: 1 + (len(ids) - 1) // MOST_LABELS]
     axes.set_xticks(shown, [_label(ids[k]) for k in shown], rotation=90, size=7)
     axes.set_yticks(shown, [_label(ids[k]) for k in shown], size=7)

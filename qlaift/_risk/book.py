@@ -94,7 +94,12 @@ class Book:
             position.warn_of_kinks(exact)
             npv, delta = position.value_and_delta(exact)
             basis = Basis(
-                position.calibration, market._values, market._state(), position.trades, position.valuation.currency, adjoint
+                position.calibration,
+                market._values,
+                market._state(),
+                position.trades,
+                position.valuation.currency,
+                adjoint,
             )
             return Risk(npv, delta, basis, None if by == "book" else position.breakdown(by, exact))
 

@@ -14,7 +14,9 @@ from qlaift._table import Table
 from qlaift._types import Bools, Floats, Records
 
 
-def coupon_values(position: Position, table: Records, *, discounted: bool = True, to_date: bool = False, rates: Floats | None = None) -> Floats:
+def coupon_values(
+    position: Position, table: Records, *, discounted: bool = True, to_date: bool = False, rates: Floats | None = None
+) -> Floats:
     """Each coupon's value in its own currency."""
     if not discounted:
         table = table.copy()
@@ -31,7 +33,9 @@ def _par_rates(position: Position, values: Floats) -> Floats:
     def has(condition: Bools) -> Bools:
         return totals(owner, condition.astype(float), count) > 0
 
-    is_quoted = np.where(has(kind == Kind.FIXED)[owner], kind == Kind.FIXED, (table["leg"] == 0) & (kind != Kind.PAYMENT))
+    is_quoted = np.where(
+        has(kind == Kind.FIXED)[owner], kind == Kind.FIXED, (table["leg"] == 0) & (kind != Kind.PAYMENT)
+    )
     quoted, at_rate = np.compress(is_quoted, table), []
     for rate in (0.0, 1.0):
         quoted["rate"] = np.where(quoted["kind"] == Kind.FRA, -rate, rate)
@@ -46,7 +50,9 @@ def trade_table(position: Position) -> Table:
     count, own = len(trades.ids), coupon_values(position, table)
     values = own * position.valuation.fx_rates[table["discount"]]
     begun = np.compress((table["elapsed"] > 0) & (table["kind"] != Kind.FRA), table)
-    accrued = coupon_values(position, begun, discounted=False, to_date=True) * position.valuation.fx_rates[begun["discount"]]
+    accrued = (
+        coupon_values(position, begun, discounted=False, to_date=True) * position.valuation.fx_rates[begun["discount"]]
+    )
     legs = range(max(2, int(table["leg"].max(initial=0)) + 1))
     columns = {
         "id": trades.ids,
@@ -79,7 +85,9 @@ def cash_flow_table(position: Position) -> Table:
         "discount": discounts,
         "pv": amounts * discounts,
     }
-    return Table("Cash flows, each in its own currency; paid ones are negative", columns, {"rate": ".6f", "discount": ".8f"})
+    return Table(
+        "Cash flows, each in its own currency; paid ones are negative", columns, {"rate": ".6f", "discount": ".8f"}
+    )
 
 
 def zero_table(position: Position) -> Table:

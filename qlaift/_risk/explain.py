@@ -74,5 +74,7 @@ def explain(before: Position, later: Market) -> Explanation:
     title = f"P&L in {currency} from {iso(old.setting.asof)} to {iso(new.setting.asof)}, cash flows included"
     result = Explanation(title, {"part": list(parts), "pnl": np.array(list(parts.values()))})
     columns = {"id": old.quotes.ids, "move": moves, "delta": by_delta, "gamma": by_gamma}
-    result.by_quote = Table("By quote: the move in bp and its P&L; cross-gamma is shared equally", columns, {"move": "+.3f"})
+    result.by_quote = Table(
+        "By quote: the move in bp and its P&L; cross-gamma is shared equally", columns, {"move": "+.3f"}
+    )
     return result

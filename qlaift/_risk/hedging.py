@@ -59,7 +59,9 @@ def hedge(position: Position, instruments: Any) -> Hedge:
     moves = ad.jacobian(implied)(state) @ position.calibration.jacobian(True)  # par rates in market quotes
     delta, _, rank, _ = np.linalg.lstsq(moves.T, ladder, rcond=1e-9)
     if rank < len(chosen):
-        warn(f"only {rank} of the {len(chosen)} instruments move independently, so this is the smallest of many hedges.")
+        warn(
+            f"only {rank} of the {len(chosen)} instruments move independently, so this is the smallest of many hedges."
+        )
     rates, annuities = implied(state), implied.legs(state)[1]
     discounts = np.array([position.model.curves[curve].discount for curve in quotes.curves[chosen]])
     units = np.array([_unit_delta(position, quotes, *each) for each in zip(chosen, rates, annuities, strict=True)])
@@ -70,10 +72,13 @@ def hedge(position: Position, instruments: Any) -> Hedge:
         f"notional pays that rate, positive lots buy.\nThe largest market delta left is {shown(abs(residual).max())}, "
         f"of {shown(abs(ladder).max())} before.",
         {
-            "id": [quotes.ids[k] for k in chosen], "par_rate": rates, "delta": delta,
-            "notional": np.where(is_future, np.nan, -sizes), "lots": np.where(is_future, sizes, np.nan),
+            "id": [quotes.ids[k] for k in chosen],
+            "par_rate": rates,
+            "delta": delta,
+            "notional": np.where(is_future, np.nan, -sizes),
+            "lots": np.where(is_future, sizes, np.nan),
         },
         {"par_rate": ".6f", "notional": ",.0f", "lots": ",.1f"},
-    )  # fmt: skip
+    )
     result.residual = residual
     return result

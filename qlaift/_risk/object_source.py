@@ -54,10 +54,14 @@ def _refuse_repeats(what: str, ids: Sequence[str]) -> None:
 class ObjectSource:
     fixings_remedy = instruments.FIXINGS_REMEDY
 
-    def __init__(self, curves: Sequence[Curve], currency: str | None, fx: Mapping[str, float], allow_large_rates: bool) -> None:
+    def __init__(
+        self, curves: Sequence[Curve], currency: str | None, fx: Mapping[str, float], allow_large_rates: bool
+    ) -> None:
         self._curves: list[Curve] = [curves] if isinstance(curves, Curve) else labelled(curves, "curves")[1]
         if not 0 < len(self._curves) <= MOST_CURVES or not all(isinstance(curve, Curve) for curve in self._curves):
-            raise InputError(f"a Market needs a list of 1 to {MOST_CURVES} qlaift.Curve objects. For files use qlaift.load.")
+            raise InputError(
+                f"a Market needs a list of 1 to {MOST_CURVES} qlaift.Curve objects. For files use qlaift.load."
+            )
         self.options = ReadOptions(allow_large_rates=allow_large_rates)
         self._currency, self._fx = currency and currency_code(currency), check_fx(dict(fx))
         self._names = tuple(curve.name for curve in self._curves)
@@ -93,14 +97,18 @@ class ObjectSource:
         reader, built = helpers.HelperReader(context), []
         for entry in entries:
             with naming(f"quote {entry.id}"):
-                built.append((reader.read(entry.helper, entry.kind, entry.curve), entry.helper.pillarDate().serialNumber()))
+                built.append(
+                    (reader.read(entry.helper, entry.kind, entry.curve), entry.helper.pillarDate().serialNumber())
+                )
         return built
 
     def _inspect(self, setting: Setting) -> tuple[list[int], list[Any], list[tuple[Records, int]]]:
         """Each curve's reference date and shape, and each helper's coupons and pillar. Runs in isolation."""
 
         def reference(curve: Curve) -> int:
-            return setting.asof if curve._term_structure is None else term_structures.reference_date(curve._term_structure)
+            return (
+                setting.asof if curve._term_structure is None else term_structures.reference_date(curve._term_structure)
+            )
 
         def shape(curve: Curve) -> term_structures.Shape | None:
             pillars = [helper.pillarDate().serialNumber() for helper in curve._helpers]
@@ -128,13 +136,19 @@ class ObjectSource:
             is_future = entry.kind.startswith("future")
             if fault := unit_fault(value, is_future, lifted):
                 raise InputError(f"quote {entry.id}: {fault}")
-            if is_future and (fault := unit_fault(entry.helper.convexityAdjustment(), False, lifted, LARGEST_BARE_CONVEXITY)):
+            if is_future and (
+                fault := unit_fault(entry.helper.convexityAdjustment(), False, lifted, LARGEST_BARE_CONVEXITY)
+            ):
                 raise InputError(f"quote {entry.id}: its convexity adjustment {fault}")
 
     def _weights(self, curve: Curve) -> list[float]:
         if curve._term_structure is not None:
             # QuantLib's global bootstrap takes a future's miss in price.
-            return [100.0 if e.kind.startswith("future") else 1.0 for e in self._entries if self._names[e.curve] == curve.name]
+            return [
+                100.0 if e.kind.startswith("future") else 1.0
+                for e in self._entries
+                if self._names[e.curve] == curve.name
+            ]
         weights = [1.0] * len(curve._helpers) if curve._weights is None else curve._weights
         is_valid = all(isinstance(w, int | float | np.number) and (w == 0 or 1e-6 <= w <= 1e6) for w in weights)
         if len(weights) != len(curve._helpers) or not is_valid:
@@ -165,15 +179,32 @@ class ObjectSource:
     def _curve_model(self, curve: Curve, quotes: Quotes) -> CurveModel:
         number, setting = self._names.index(curve.name), self.context.setting
         if shape := self._shapes[number]:
-            interpolation, pillars, day_count = shape.interpolation, shape.pillars, DayCount(curve._term_structure.dayCounter())
+            interpolation, pillars, day_count = (
+                shape.interpolation,
+                shape.pillars,
+                DayCount(curve._term_structure.dayCounter()),
+            )
         else:
-            interpolation, day_count = market_file.interpolation_name(str(curve._interpolation or "log_linear")), names.day_count("Act/365F")
-            chosen = None if curve._pillars is None else market_file.pillars(list(map(plain_date, curve._pillars)), self.options)
+            interpolation, day_count = (
+                market_file.interpolation_name(str(curve._interpolation or "log_linear")),
+                names.day_count("Act/365F"),
+            )
+            chosen = (
+                None
+                if curve._pillars is None
+                else market_file.pillars(list(map(plain_date, curve._pillars)), self.options)
+            )
             pillars = pillar_dates(setting.asof, chosen)
         bare = CurveModel(
-            curve.name, setting.indexes[number], self._discounts[number], interpolation, self.context.references[number],
-            np.empty(0, np.int64), day_count, market_file.smoothing(curve._smoothing),
-        )  # fmt: skip
+            curve.name,
+            setting.indexes[number],
+            self._discounts[number],
+            interpolation,
+            self.context.references[number],
+            np.empty(0, np.int64),
+            day_count,
+            market_file.smoothing(curve._smoothing),
+        )
         return with_pillars(bare, number, quotes, pillars)
 
     def confirm(self, calibration: Calibration, state: Floats) -> None:
@@ -182,10 +213,10 @@ class ObjectSource:
             if shape and (gaps := abs(nodes[part] - shape.logs)).max() > NODE_TOLERANCE:
                 first = int(np.argmax(gaps > NODE_TOLERANCE))
                 raise InputError(
-                    f"curve {name}: the fit to its helpers differs from its term_structure, from {iso(shape.pillars[first])} "
-                    f"on and by up to {gaps.max():.1e} in log discount factors. Pass exactly the helpers that the curve "
-                    "was built from, unfrozen and at the default accuracy. If it does not reprice them, as with monthly "
-                    "futures that end on a holiday, use its Global twin."
+                    f"curve {name}: the fit to its helpers differs from its term_structure, from "
+                    f"{iso(shape.pillars[first])} on and by up to {gaps.max():.1e} in log discount factors. Pass "
+                    "exactly the helpers that the curve was built from, unfrozen and at the default accuracy. If it "
+                    "does not reprice them, as with monthly futures that end on a holiday, use its Global twin."
                 )
 
     def is_stale(self) -> bool:
@@ -213,9 +244,12 @@ class ObjectSource:
         if not isinstance(data, Mapping) or not data:
             raise InputError('the instruments must be quote ids, or helpers by curve, as in {"ESTR": helpers}.')
         entries = [
-            entry for name, given in data.items()
+            entry
+            for name, given in data.items()
             for entry in _entries(name, self._number(name), *labelled(given, f"the helpers for {name}"))
-        ]  # fmt: skip
+        ]
         if not entries:
             raise InputError("no instruments were given.")
-        return self._quotes(entries, self.isolated(lambda: self._read_helpers(entries, self.context)), self.context.setting)
+        return self._quotes(
+            entries, self.isolated(lambda: self._read_helpers(entries, self.context)), self.context.setting
+        )

@@ -27,7 +27,9 @@ class Position:
         self.market, self.trades = market, trades
         self.calibration: Calibration = market._calibration
         self.model = model = self.calibration.model
-        flows = complete(resolve(trades.coupons, model.setting), model.setting, trades.ids, market._source.fixings_remedy)
+        flows = complete(
+            resolve(trades.coupons, model.setting), model.setting, trades.ids, market._source.fixings_remedy
+        )
         self.valuation = Valuation(trades.coupons, flows, model, self.calibration.curves)
 
     def npv(self, rates: Floats | None = None) -> float:
@@ -57,7 +59,9 @@ class Position:
             return
         ids = self.model.quotes.ids
         first, second = KINK_STEP * np.random.default_rng(0).uniform(-1, 1, (2, len(ids)))
-        around = np.array([self.value_and_delta(exact, self.market._rates + n)[1] for n in (first, -first, second, 0.0)])
+        around = np.array(
+            [self.value_and_delta(exact, self.market._rates + n)[1] for n in (first, -first, second, 0.0)]
+        )
         low, high = around.min(axis=0), around.max(axis=0)
         jumps = [k for k in np.argsort(low - high) if high[k] - low[k] > KINK_JUMP * abs(around).max() + 1e-6]
         if jumps:

@@ -88,7 +88,9 @@ class Risk:
         fitted = model.quotes.to_values(self._basis.calibration.fitted_rates(self._basis.state))
         curves = [model.curves[k].name for k in model.quotes.curves]
         columns = {"id": self.quote_ids, "curve": curves, "quote": self._basis.quotes.copy(), "fitted": fitted}
-        return Table("\n".join(self._heading(fitted)), columns | {"delta": self.delta}, {"quote": ".6f", "fitted": ".6f"})
+        return Table(
+            "\n".join(self._heading(fitted)), columns | {"delta": self.delta}, {"quote": ".6f", "fitted": ".6f"}
+        )
 
     def _misses(self, fitted: Floats) -> Floats:
         quotes = self._basis.calibration.model.quotes
@@ -135,10 +137,14 @@ class Risk:
             members = np.flatnonzero(ladder["curve"] == curve)
             rows.append([inert(curve), "", "", ""])
             rows += [
-                ["  " + inert(self.quote_ids[k]), shown(ladder["quote"][k], ".4f" if is_future[k] else ".4%"),
-                 shown(misses[k], "+.3f") or "expired", shown(self.delta[k])]
+                [
+                    "  " + inert(self.quote_ids[k]),
+                    shown(ladder["quote"][k], ".4f" if is_future[k] else ".4%"),
+                    shown(misses[k], "+.3f") or "expired",
+                    shown(self.delta[k]),
+                ]
                 for k in members
-            ]  # fmt: skip
+            ]
             rows += [[f"  {inert(curve)} subtotal", "", "", shown(self.delta[members].sum())], [""] * 4]
         rows.append(["Total", "", "", shown(self.delta.sum())])
         lines = [*map(inert, self._heading(ladder["fitted"])), "", *aligned(rows, [True, False, False, False])]

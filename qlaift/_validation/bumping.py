@@ -33,7 +33,10 @@ def bump(position: Position, size: float, swept: list[int], shows_progress: bool
     rates, ids, table = position.market._rates, position.model.quotes.ids, position.trades.coupons
     fx = np.ones(len(position.trades.ids))
     fx[table["owner"]] = position.valuation.fx_rates[table["discount"]]
-    progress, units = Progress("Bump and recalibrate", len(ids) + 1 + len(swept) * len(SWEEP), shows_progress), np.eye(len(ids))
+    progress, units = (
+        Progress("Bump and recalibrate", len(ids) + 1 + len(swept) * len(SWEEP), shows_progress),
+        np.eye(len(ids)),
+    )
     with reference_for(position) as reference:
 
         def slope(direction: Floats, size: float, what: str) -> Floats:

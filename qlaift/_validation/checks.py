@@ -23,7 +23,13 @@ Json = dict[str, Any]
 
 def check(name: str, error: Any, tolerance: float, scale: str) -> Json:
     worst = float(np.max(np.abs(error), initial=0.0))
-    return {"name": name, "error": worst if np.isfinite(worst) else None, "tolerance": tolerance, "of": scale, "passed": worst <= tolerance}
+    return {
+        "name": name,
+        "error": worst if np.isfinite(worst) else None,
+        "tolerance": tolerance,
+        "of": scale,
+        "passed": worst <= tolerance,
+    }
 
 
 def notionals(position: Position) -> Floats:
@@ -50,17 +56,41 @@ class Comparison:
             check("NPV of each trade", (risk.trade_npv - bumped.npv) / self.sizes, NPV_TOLERANCE, "notional"),
             check("ladder of the book", (risk.delta - self.book) / self.book_scale, self.tolerance, ladder),
             check("ladder of each trade", self.trade_errors, self.tolerance, ladder),
-            check("buckets add to a parallel shift", (risk.delta.sum() - bumped.parallel) / gross, self.tolerance, "gross delta"),
-            check("NPVs of trades add to the book", (risk.trade_npv.sum() - risk.npv) / self.sizes.sum(), NPV_TOLERANCE, "notional"),
-            check("ladders of trades add to the book", (risk.trade_delta.sum(axis=0) - risk.delta) / self.book_scale, IDENTITY_TOLERANCE, ladder),
+            check(
+                "buckets add to a parallel shift",
+                (risk.delta.sum() - bumped.parallel) / gross,
+                self.tolerance,
+                "gross delta",
+            ),
+            check(
+                "NPVs of trades add to the book",
+                (risk.trade_npv.sum() - risk.npv) / self.sizes.sum(),
+                NPV_TOLERANCE,
+                "notional",
+            ),
+            check(
+                "ladders of trades add to the book",
+                (risk.trade_delta.sum(axis=0) - risk.delta) / self.book_scale,
+                IDENTITY_TOLERANCE,
+                ladder,
+            ),
         ]
         calibration, state = position.calibration, position.market._state()
         fitted = calibration.fitted_rates(state)
         if bumped.fitted is not None and (has_helper := ~np.isnan(bumped.fitted)).any():
             gaps = (quotes.to_rates(bumped.fitted) - fitted)[has_helper]
-            checks.append(check(f"{len(gaps)} fitted quotes by QuantLib's helpers", gaps, RATE_TOLERANCE, "one, in rate"))
+            checks.append(
+                check(f"{len(gaps)} fitted quotes by QuantLib's helpers", gaps, RATE_TOLERANCE, "one, in rate")
+            )
         if calibration.is_exact_fit:
-            checks.append(check("quotes reprice", (fitted - position.market._rates)[quotes.is_fitted], RATE_TOLERANCE, "one, in rate"))
+            checks.append(
+                check(
+                    "quotes reprice",
+                    (fitted - position.market._rates)[quotes.is_fitted],
+                    RATE_TOLERANCE,
+                    "one, in rate",
+                )
+            )
             moves = ad.jacobian(calibration.implied)(state) @ calibration.jacobian(True)
             own_quote = moves - np.eye(len(quotes.ids))[calibration.order]
             checks.append(check("an instrument has risk only to its quote", own_quote, IDENTITY_TOLERANCE, "that risk"))
@@ -72,7 +102,12 @@ class Comparison:
     def buckets(self) -> list[Json]:
         misses = self.position.market.fit()["miss"]
         return [
-            row | {"miss_bp": None if np.isnan(miss) else miss, "bumped": bumped, "error": abs(row["delta"] - bumped) / self.book_scale}
+            row
+            | {
+                "miss_bp": None if np.isnan(miss) else miss,
+                "bumped": bumped,
+                "error": abs(row["delta"] - bumped) / self.book_scale,
+            }
             for row, miss, bumped in zip(self.risk._ladder._records(), misses.tolist(), self.book.tolist(), strict=True)
         ]
 
@@ -81,11 +116,16 @@ class Comparison:
         risk, bumped = self.risk, self.bumped
         return [
             {
-                "id": name, "npv": risk.trade_npv[k], "reference_npv": bumped.npv[k], "quote": risk.quote_ids[worst],
-                "delta": risk.trade_delta[k, worst], "bumped": bumped.delta[k, worst], "error": self.trade_errors[k],
+                "id": name,
+                "npv": risk.trade_npv[k],
+                "reference_npv": bumped.npv[k],
+                "quote": risk.quote_ids[worst],
+                "delta": risk.trade_delta[k, worst],
+                "bumped": bumped.delta[k, worst],
+                "error": self.trade_errors[k],
             }
             for k, (name, worst) in enumerate(zip(risk.trade_ids, self.trade_gaps.argmax(axis=1), strict=True))
-        ]  # fmt: skip
+        ]
 
     def sweeps(self) -> list[Json]:
         return [
@@ -123,4 +163,9 @@ def adjoint_comparison(position: Position) -> Json | None:
         return None
     both = compare_adjoints(position.calibration.tape, position.valuation.total.vjp(ONE) * BASIS_POINT)
     largest = abs(both.exact - both.pseudo_inverse).max() / max(abs(both.exact).max(), 1e-300)
-    return {"error": both.error, "bound": both.bound, "norm": float(np.linalg.norm(both.exact)), "largest_share": float(largest)}
+    return {
+        "error": both.error,
+        "bound": both.bound,
+        "norm": float(np.linalg.norm(both.exact)),
+        "largest_share": float(largest),
+    }

@@ -85,23 +85,33 @@ def _from_files(position: Position, market: stock.StockMarket) -> Reference:
         with naming(f"quote {quotes.ids[k]}"):
             fitted[k] = implied_on(market.helper(k), curves, quotes.curves[k], state)
     method = f"{_REFIT}, with quotes and trades priced again by QuantLib on the exported curves"
-    return Reference("refit", method, f"the file readers and the table of conventions; {_REFIT_SHARES}", refitted_prices, fitted)
+    return Reference(
+        "refit", method, f"the file readers and the table of conventions; {_REFIT_SHARES}", refitted_prices, fitted
+    )
 
 
 def _from_objects(position: Position, source: ObjectSource, quotes: list[Any]) -> Reference:
     context, trades, curves = source.context, position.trades, position.calibration.curves
     discounts = dict(zip(trades.coupons["owner"].tolist(), trades.coupons["discount"].tolist(), strict=True))
-    if _can_bootstrap(position) and len(context.given_curves) == len(curves.curves) and len(quotes) == len(context.helpers):
+    if (
+        _can_bootstrap(position)
+        and len(context.given_curves) == len(curves.curves)
+        and len(quotes) == len(context.helpers)
+    ):
 
         def price() -> Floats:
-            return np.array([
-                own_npv(holding.instrument, context.given_curves[discounts[k]]) if k in discounts else 0.0
-                for k, holding in enumerate(trades.origins)
-            ])  # fmt: skip
+            return np.array(
+                [
+                    own_npv(holding.instrument, context.given_curves[discounts[k]]) if k in discounts else 0.0
+                    for k, holding in enumerate(trades.origins)
+                ]
+            )
 
         with suppress(RuntimeError):
             (prices := _through_quotes(position, quotes, price))(position.market._rates)
-            return Reference("quantlib-bootstrap", "your own SimpleQuotes, QuantLib curves and instruments", "nothing", prices)
+            return Reference(
+                "quantlib-bootstrap", "your own SimpleQuotes, QuantLib curves and instruments", "nothing", prices
+            )
     refit, exported = _refit(position), dict[int, Any]()
     pricer = Pricer(resolve(trades.coupons, position.model.setting), ExternalCurves(exported))
 
@@ -111,7 +121,9 @@ def _from_objects(position: Position, source: ObjectSource, quotes: list[Any]) -
         return np.asarray(pricer.values(np.empty(0), trades.coupons["owner"].astype(np.int64), len(trades.ids)))
 
     shares = f"the cash flows read from your objects, which were checked against QuantLib then; {_REFIT_SHARES}"
-    return Reference("refit", f"{_REFIT}, discounted and forecast by QuantLib on the exported curves", shares, refitted_prices)
+    return Reference(
+        "refit", f"{_REFIT}, discounted and forecast by QuantLib on the exported curves", shares, refitted_prices
+    )
 
 
 @contextmanager

@@ -14,7 +14,9 @@ class Refit:
     def __init__(self, calibration: Calibration, state: Floats, rates: Floats) -> None:
         self._curves = calibration.curves
         self._start, count = state[self._curves.node_positions], len(self._curves.node_positions)
-        self._residuals = ad.record(lambda z: calibration.residuals(z[:count], z[count:]), np.append(self._start, rates))
+        self._residuals = ad.record(
+            lambda z: calibration.residuals(z[:count], z[count:]), np.append(self._start, rates)
+        )
 
     def state(self, rates: Floats) -> Floats:
         nodes, last = self._start, np.inf
@@ -27,4 +29,6 @@ class Refit:
             if size < 1e-15 or last <= size < 1e-11:
                 return np.asarray(self._curves.state(nodes))
             last = size
-        raise ConvergenceError("the reference fit does not converge, so these curves cannot be validated. Check their misses.")
+        raise ConvergenceError(
+            "the reference fit does not converge, so these curves cannot be validated. Check their misses."
+        )

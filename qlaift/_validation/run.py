@@ -49,13 +49,23 @@ def _inputs(book: Book, position: Position) -> list[dict[str, Any]]:
     files = [*(source.spec.files if isinstance(source, FileSource) else ()), *book._files]
     hashes = {name: file_hash(name) for name in files}
     table = position.trades.coupons
-    priced = {"quotes as priced": [position.market._values], "coupons as priced": [table[name] for name in table.dtype.names or ()]}
-    hashes |= {name: hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest() for name, parts in priced.items()}
+    priced = {
+        "quotes as priced": [position.market._values],
+        "coupons as priced": [table[name] for name in table.dtype.names or ()],
+    }
+    hashes |= {
+        name: hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest() for name, parts in priced.items()
+    }
     return [{"name": name, "sha256": digest} for name, digest in hashes.items()]
 
 
 def validate(
-    book: Book, *, adjoint: Adjoint = "exact", tolerance: float = 1e-6, bump_bp: float | None = None, progress: bool = False
+    book: Book,
+    *,
+    adjoint: Adjoint = "exact",
+    tolerance: float = 1e-6,
+    bump_bp: float | None = None,
+    progress: bool = False,
 ) -> Validation:
     """Holds the book's NPVs and ladders against bumping each quote both ways and recalibrating.
 

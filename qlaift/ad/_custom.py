@@ -112,4 +112,6 @@ def _inputs(body: _scope.Scope, value: Any) -> Any:
         return type(value)(_inputs(body, item) for item in value)
     if not is_taped(value):
         return value
-    raise UnsupportedError(f"ad.checkpoint takes arrays, or plain lists and tuples of them, not {type(value).__name__}.")
+    raise UnsupportedError(
+        f"ad.checkpoint takes arrays, or plain lists and tuples of them, not {type(value).__name__}."
+    )

@@ -113,7 +113,7 @@ def _mean_axis(array: Array, axis: int) -> Array:
     return _sum_axis(array, axis) / array.shape[axis]
 
 
-def _fold_axis(combine: Callable[[Array, Array], Array], array: Array, axis: int) -> Array:
+def _fold_axis(combine: Callable[..., Any], array: Array, axis: int) -> Array:
     """Combines halves until one entry is left. Unlike dividing a product by a factor, this allows zeros."""
     if array.shape[axis] == 0:
         if combine is not operator.mul:
@@ -225,35 +225,40 @@ def register() -> None:
         FUNCTIONS[mover] = _moved_by(mover)
     for joiner in (np.hstack, np.vstack, np.column_stack):
         FUNCTIONS[joiner] = partial(_join, joiner)
-    FUNCTIONS.update({
-        np.add: _add,
-        np.multiply: _multiply,
-        np.power: _power,
-        np.positive: lambda array: array,
-        np.greater: partial(_compare, "less", True),
-        np.greater_equal: partial(_compare, "less_equal", True),
-        **dict.fromkeys([np.logical_and, np.bitwise_and], partial(_logical, "minimum")),
-        **dict.fromkeys([np.logical_or, np.bitwise_or], partial(_logical, "maximum")),
-        **dict.fromkeys([np.logical_not, np.invert], lambda array: array == 0),
-        np.where: where,
-        np.clip: _clip,
-        np.sum: partial(_reduce, _sum_axis),
-        np.mean: partial(_reduce, _mean_axis),
-        np.prod: partial(_reduce, partial(_fold_axis, operator.mul)),
-        np.max: partial(_reduce, partial(_fold_axis, np.maximum)),
-        np.min: partial(_reduce, partial(_fold_axis, np.minimum)),
-        np.cumsum: cumsum,
-        np.diff: diff,
-        np.concatenate: concatenate,
-        np.stack: stack,
-        np.matmul: matmul,
-        np.dot: _dot,
-        np.outer: lambda a, b: operand(a).reshape(-1, 1) * operand(b).reshape(1, -1),
-        np.reshape: lambda array, shape: array.reshape(shape),
-        np.ravel: Array.ravel,
-        np.shape: lambda array: array.shape,
-        np.ndim: lambda array: array.ndim,
-        np.size: lambda array: array.size,
-        np.zeros_like: lambda array: np.zeros(array.shape),
-        np.ones_like: lambda array: np.ones(array.shape),
-    })  # fmt: skip
+    FUNCTIONS.update(
+        {
+            np.add: _add,
+            np.multiply: _multiply,
+            np.power: _power,
+            np.positive: lambda array: array,
+            np.greater: partial(_compare, "less", True),
+            np.greater_equal: partial(_compare, "less_equal", True),
+            np.logical_and: partial(_logical, "minimum"),
+            np.bitwise_and: partial(_logical, "minimum"),
+            np.logical_or: partial(_logical, "maximum"),
+            np.bitwise_or: partial(_logical, "maximum"),
+            np.logical_not: lambda array: array == 0,
+            np.invert: lambda array: array == 0,
+            np.where: where,
+            np.clip: _clip,
+            np.sum: partial(_reduce, _sum_axis),
+            np.mean: partial(_reduce, _mean_axis),
+            np.prod: partial(_reduce, partial(_fold_axis, operator.mul)),
+            np.max: partial(_reduce, partial(_fold_axis, np.maximum)),
+            np.min: partial(_reduce, partial(_fold_axis, np.minimum)),
+            np.cumsum: cumsum,
+            np.diff: diff,
+            np.concatenate: concatenate,
+            np.stack: stack,
+            np.matmul: matmul,
+            np.dot: _dot,
+            np.outer: lambda a, b: operand(a).reshape(-1, 1) * operand(b).reshape(1, -1),
+            np.reshape: lambda array, shape: array.reshape(shape),
+            np.ravel: Array.ravel,
+            np.shape: lambda array: array.shape,
+            np.ndim: lambda array: array.ndim,
+            np.size: lambda array: array.size,
+            np.zeros_like: lambda array: np.zeros(array.shape),
+            np.ones_like: lambda array: np.ones(array.shape),
+        }
+    )

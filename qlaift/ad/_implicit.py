@@ -32,8 +32,10 @@ def _solve(name: str, residual: Function, guess: Any, exact: bool) -> Any:
     with _scope.opened(outer) as body:
         residuals = math.prod(finish(body, residual(new_input(body, start))))
     if name == "ad.root" and residuals != start.size:
-        raise InputError(f"ad.root needs as many residuals as parameters, not {residuals} for {start.size}. "
-                         "For a best fit use ad.least_squares.")  # fmt: skip
+        raise InputError(
+            f"ad.root needs as many residuals as parameters, not {residuals} for {start.size}. "
+            "For a best fit use ad.least_squares."
+        )
     return append(outer, _tape.Solve(name, body.tape, body.sources, exact), start.shape)
 
 

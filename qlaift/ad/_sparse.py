@@ -38,7 +38,7 @@ class Sparse:
         return Sparse(*parts, shape[1])
 
     @staticmethod
-    def from_dense(matrix: Floats) -> "Sparse":
+    def from_dense(matrix: Any) -> "Sparse":
         rows, columns = np.nonzero(matrix)
         return Sparse.of(rows, columns, matrix[rows, columns], (matrix.shape[0], matrix.shape[1]))
 
@@ -82,7 +82,9 @@ class Sparse:
         continues = 3 * np.diff(steps.starts) < 2 * np.diff(self.starts)
         kept = np.append(np.ones(len(self.rows), bool), continues[self.rows[below] + 1])
         edges = [*np.flatnonzero(~continues).tolist(), self.height]
-        steps = Sparse.of(rows[kept], columns[kept], np.append(self.weights, -self.weights[below])[kept], (self.height, self.width))
+        steps = Sparse.of(
+            rows[kept], columns[kept], np.append(self.weights, -self.weights[below])[kept], (self.height, self.width)
+        )
         return steps, [slice(start, stop) for start, stop in pairwise(edges) if stop > start + 1]
 
     def order_by_pattern(self) -> Ints:

@@ -11,12 +11,20 @@ from qlaift._storage import versions
 PARTS = {
     part.__name__: part
     for part in (
-        against_quantlib.tick, against_quantlib.process, adjoint.gradient, growth.scenarios, growth.trades,
-        growth.quotes, growth.soak, growth.batch,
+        against_quantlib.tick,
+        against_quantlib.process,
+        adjoint.gradient,
+        growth.scenarios,
+        growth.trades,
+        growth.quotes,
+        growth.soak,
+        growth.batch,
     )
-}  # fmt: skip
+}
 
-parser = argparse.ArgumentParser("scripts/benchmark", description="Exits with 1 if a target is missed. All parts take about five minutes.")
+parser = argparse.ArgumentParser(
+    "scripts/benchmark", description="Exits with 1 if a target is missed. All parts take about five minutes."
+)
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of: {', '.join(PARTS)} (default: all)")
 parser.add_argument("--peer", metavar="PYTHON", help="the Python of a separate environment that has QuantLib-Risks")
 parser.add_argument("--million", action="store_true", help="also a batch of a million trades")
@@ -24,7 +32,10 @@ options = parser.parse_args()
 if unknown := set(options.parts) - PARTS.keys():
     parser.error(f"unknown parts: {', '.join(unknown)}")
 
-print(f"{platform.machine()}, {local_cores()} cores; " + ", ".join(f"{name} {number}" for name, number in versions().items()))
+print(
+    f"{platform.machine()}, {local_cores()} cores; "
+    + ", ".join(f"{name} {number}" for name, number in versions().items())
+)
 with tempfile.TemporaryDirectory() as scratch:
     for name in options.parts or PARTS:
         print(f"\n{PARTS[name].__doc__}", flush=True)

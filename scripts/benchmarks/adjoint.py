@@ -15,10 +15,14 @@ from benchmarks.harness import DESK, agree, milliseconds, moved_quotes, report, 
 from qlaift import ad
 
 
-def _calls(numpy: Any, cdf: Callable[[Any], Any], spot: Any, strike: Any, expiry: Any, rate: Any, vol: Any, dividend: Any) -> Any:
+def _calls(
+    numpy: Any, cdf: Callable[[Any], Any], spot: Any, strike: Any, expiry: Any, rate: Any, vol: Any, dividend: Any
+) -> Any:
     width = vol * numpy.sqrt(expiry)
     d1 = (numpy.log(spot / strike) + (rate - dividend) * expiry) / width + width / 2
-    return numpy.sum(spot * numpy.exp(-dividend * expiry) * cdf(d1) - strike * numpy.exp(-rate * expiry) * cdf(d1 - width))
+    return numpy.sum(
+        spot * numpy.exp(-dividend * expiry) * cdf(d1) - strike * numpy.exp(-rate * expiry) * cdf(d1 - width)
+    )
 
 
 def _interleaved(rounds: int, *actions: Callable[[], Any]) -> Any:
@@ -30,10 +34,16 @@ def gradient(options: Namespace, scratch: Path) -> None:
     x = np.array([[1], [1], [1], [0.05], [0.2], [0.01]]) * np.random.default_rng(0).uniform(0.8, 1.2, (6, 1_000_000))
     recording, out = ad.record(lambda x: _calls(np, ad.norm_cdf, *x), x), np.empty_like(x)
     # Six separate arguments, since indexing one array is slow in autograd.
-    theirs = autograd.value_and_grad(lambda *x: _calls(autograd.numpy, lambda z: autograd.scipy.special.erfc(-z / 2**0.5) / 2, *x), tuple(range(6)))
+    theirs = autograd.value_and_grad(
+        lambda *x: _calls(autograd.numpy, lambda z: autograd.scipy.special.erfc(-z / 2**0.5) / 2, *x), tuple(range(6))
+    )
     agree("the options' gradient", recording.grad(x), theirs(*x)[1], 1e-12)
     value, both, fresh, other = _interleaved(
-        15, lambda: recording(x), lambda: recording.value_and_grad(x, out=out), lambda: recording.value_and_grad(x), lambda: theirs(*x)
+        15,
+        lambda: recording(x),
+        lambda: recording.value_and_grad(x, out=out),
+        lambda: recording.value_and_grad(x),
+        lambda: theirs(*x),
     )
     report("a million options: value", milliseconds(value))
     report("  with 6 million Greeks", milliseconds(both), both / value, most=2.5)
@@ -47,6 +57,8 @@ def gradient(options: Namespace, scratch: Path) -> None:
     value, both = _interleaved(2000, lambda: pricing.replay(state), lambda: (pricing.replay(state), pricing.vjp(one)))
     report("1,000 swaps on given curves: value", milliseconds(value))
     report("  with its gradient", milliseconds(both), both / value, most=2.5)
-    value, both = _interleaved(2000, lambda: position.npv(next(markets)), lambda: position.value_and_delta(True, next(markets)))
+    value, both = _interleaved(
+        2000, lambda: position.npv(next(markets)), lambda: position.value_and_delta(True, next(markets))
+    )
     report("1,000 swaps from new quotes: value", milliseconds(value))
     report("  with 100 deltas", milliseconds(both), both / value, most=2.5)

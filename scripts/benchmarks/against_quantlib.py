@@ -82,7 +82,12 @@ def tick(options: Namespace, scratch: Path) -> None:
             report("  99th percentile", milliseconds(np.percentile(times[name], 99)))
     if other:
         other.communicate()
-        report("QuantLib-Risks, against the exact fit", milliseconds(times["peer"]), np.median(times["peer"]) / np.median(times["exact"]), 150)
+        report(
+            "QuantLib-Risks, against the exact fit",
+            milliseconds(times["peer"]),
+            np.median(times["peer"]) / np.median(times["exact"]),
+            150,
+        )
 
 
 def process(options: Namespace, scratch: Path) -> None:

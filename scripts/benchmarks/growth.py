@@ -27,7 +27,10 @@ def trades(options: Namespace, scratch: Path) -> None:
     """A tick by the number of trades: the book's ladder / every trade's"""
     for count in (100, 1000, 10_000, 100_000):
         book = qlaift.load(DESK / "market.toml", synthetic_trades(scratch, count))
-        report(f"{count:,} trades", f"{milliseconds(_checked_ticks(book, 300))} / {milliseconds(_checked_ticks(book, 15, 'trade'))}")
+        report(
+            f"{count:,} trades",
+            f"{milliseconds(_checked_ticks(book, 300))} / {milliseconds(_checked_ticks(book, 15, 'trade'))}",
+        )
 
 
 def quotes(options: Namespace, scratch: Path) -> None:
@@ -36,11 +39,16 @@ def quotes(options: Namespace, scratch: Path) -> None:
     (scratch / "market.toml").write_text(market)
     for count in (25, 50, 100, 200, 400):
         rows = ["id,curve,type,tenor,quote"]
-        for k, (curve, kind, spread) in enumerate((("ESTR", "ois", 0), ("EUR6M", "swap", 0.0027), ("EUR3M", "swap", 0.0015))):
+        for k, (curve, kind, spread) in enumerate(
+            (("ESTR", "ois", 0), ("EUR6M", "swap", 0.0027), ("EUR3M", "swap", 0.0015))
+        ):
             months = np.linspace(12, 600, (count + 2 - k) // 3).round().astype(int)
             rows += [f"{curve}-{m}M,{curve},{kind},{m}M,{level(m / 12) + spread:.8f}" for m in months]
         (scratch / "quotes.csv").write_text("\n".join(rows))
-        report(f"{count} quotes", milliseconds(_checked_ticks(qlaift.load(scratch / "market.toml", DESK / "trades.csv"), 200)))
+        report(
+            f"{count} quotes",
+            milliseconds(_checked_ticks(qlaift.load(scratch / "market.toml", DESK / "trades.csv"), 200)),
+        )
 
 
 def _resident_megabytes() -> float:
@@ -56,7 +64,9 @@ def soak(options: Namespace, scratch: Path) -> None:
         memory.append(_resident_megabytes() if os.path.exists("/proc/self/statm") else np.nan)
     agree("the ladder back at the opening quotes", ticks(book, [base])[1].delta, opening.delta, 1e-11)
     first, last = np.median(medians[:20]), np.median(medians[-20:])
-    report("a tick in the first / last 20,000", f"{milliseconds(first)} / {milliseconds(last)}", last / first, most=1.25)
+    report(
+        "a tick in the first / last 20,000", f"{milliseconds(first)} / {milliseconds(last)}", last / first, most=1.25
+    )
     report("memory after 2,000 / 100,000", f"{memory[1]:.1f} / {memory[-1]:.1f} MB", memory[-1] / memory[1], most=1.01)
 
 

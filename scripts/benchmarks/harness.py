@@ -18,7 +18,9 @@ TICK_SIZE = 5e-5  # every quote moves independently by about half a basis point
 missed: list[str] = []
 
 
-def report(what: str, figure: str, ratio: float | None = None, least: float | None = None, most: float | None = None) -> None:
+def report(
+    what: str, figure: str, ratio: float | None = None, least: float | None = None, most: float | None = None
+) -> None:
     verdict = "" if ratio is None else f"{ratio:,.{0 if ratio >= 100 else 2}f}x"
     if ratio is not None and (least or most):
         is_met = (least or 0) <= ratio <= (most or np.inf)
@@ -67,7 +69,9 @@ def command(*arguments: Any) -> tuple[float, float]:
         "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)\n"
         "print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
-    run = subprocess.run([sys.executable, "-c", runner, "qlaift", *map(os.fspath, arguments)], capture_output=True, text=True)
+    run = subprocess.run(
+        [sys.executable, "-c", runner, "qlaift", *map(os.fspath, arguments)], capture_output=True, text=True
+    )
     if run.returncode:
         sys.exit(run.stderr)
     seconds, peak = map(float, run.stdout.split())

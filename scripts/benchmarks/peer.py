@@ -24,13 +24,21 @@ class Desk:
         ql.Settings.instance().evaluationDate = today = self.day("2026-12-15")
         handles = {name: ql.RelinkableYieldTermStructureHandle() for name in ("ESTR", "EUR6M", "EUR3M")}
         self.discount = handles["ESTR"]
-        self.indexes = {"ESTR": ql.Estr(self.discount), "EURIBOR6M": ql.Euribor6M(handles["EUR6M"]), "EURIBOR3M": ql.Euribor3M(handles["EUR3M"])}
+        self.indexes = {
+            "ESTR": ql.Estr(self.discount),
+            "EURIBOR6M": ql.Euribor6M(handles["EUR6M"]),
+            "EURIBOR3M": ql.Euribor3M(handles["EUR3M"]),
+        }
         for row in _rows(folder / "fixings.csv"):
             self.indexes[row["index"]].addFixing(self.day(row["date"]), float(row["rate"]), True)
         rows = _rows(folder / "quotes.csv")
         self.quotes = [ql.SimpleQuote(float(row["quote"])) for row in rows]
         for (name, handle), index in zip(handles.items(), self.indexes.values(), strict=True):
-            helpers = [self._helper(row, ql.QuoteHandle(q), index) for row, q in zip(rows, self.quotes, strict=True) if row["curve"] == name]
+            helpers = [
+                self._helper(row, ql.QuoteHandle(q), index)
+                for row, q in zip(rows, self.quotes, strict=True)
+                if row["curve"] == name
+            ]
             curve = ql.PiecewiseLogLinearDiscount(today, helpers, ql.Actual365Fixed())
             curve.enableExtrapolation()
             handle.linkTo(curve)
@@ -51,7 +59,9 @@ class Desk:
             fixed = self.calendar, ql.Annual, self.roll, self.bond_basis
             return ql.SwapRateHelper(quote, tenor, *fixed, index, ql.QuoteHandle(), ql.Period("0D"), self.discount)
         legs = index, self.indexes[row["other_index"]]
-        return ql.IborIborBasisSwapRateHelper(quote, tenor, 2, self.calendar, self.roll, False, *legs, self.discount, True)
+        return ql.IborIborBasisSwapRateHelper(
+            quote, tenor, 2, self.calendar, self.roll, False, *legs, self.discount, True
+        )
 
     def _swap(self, row: dict[str, str]) -> Any:
         ql, index = self.ql, self.indexes[row["index"]]

@@ -55,5 +55,8 @@ if __name__ == "__main__":
         print(f"{name:11}{greek:9.5f} ± {error:.5f}   closed form {exact:9.5f}")
     many = np.random.default_rng(2).standard_normal((365, 10_000))
     (plain, full), (checkpointed, small) = (gradient_and_peak(many, wrap) for wrap in (lambda f: f, ad.checkpoint))
-    print(f"365 steps: peak {full / 1e6:.0f} MB, and {small / 1e6:.0f} MB with checkpoints, {full / small:.1f} times less.")
+    print(
+        f"365 steps: peak {full / 1e6:.0f} MB, and {small / 1e6:.0f} MB with checkpoints, "
+        f"{full / small:.1f} times less."
+    )
     print(f"The gradients differ by {abs(plain - checkpointed).max():.0e}.")

@@ -174,9 +174,18 @@ def test_the_normal_tail_keeps_its_relative_accuracy():
 
 @pytest.mark.parametrize(
     ("function", "x"),
-    [(np.exp, 710.0), (np.exp, np.nan), (np.log, 0.0), (np.log, -1.0), (np.log, np.inf), (np.log, np.nan),
-     (ad.norm_cdf, np.nan), (lambda x: np.maximum(x, 1), np.nan), (lambda x: np.minimum(1, x), np.nan)],
-)  # fmt: skip
+    [
+        (np.exp, 710.0),
+        (np.exp, np.nan),
+        (np.log, 0.0),
+        (np.log, -1.0),
+        (np.log, np.inf),
+        (np.log, np.nan),
+        (ad.norm_cdf, np.nan),
+        (lambda x: np.maximum(x, 1), np.nan),
+        (lambda x: np.minimum(1, x), np.nan),
+    ],
+)
 def test_vector_functions_do_not_hide_non_finite_numbers(function, x):
     with pytest.raises(ad.NonFiniteError):
         ad.record(function, np.ones(19))(np.full(19, x))

@@ -22,12 +22,16 @@ def stretched(x, hidden):
 @pytest.mark.parametrize(
     ("hidden", "gradient"),
     [
-        (lambda x: (1.0, np.sum(x**2)),
-         [-1.89311024485929, 3.29945561820852, -2.3273490812641, 1.65209422718965, 0.183799218284082]),
-        (lambda x: (1.0, 30.0),
-         [-1.87608819237106, 3.30796664445263, -2.30181600253176, 1.68613833216611, 0.183799218284082]),
+        (
+            lambda x: (1.0, np.sum(x**2)),
+            [-1.89311024485929, 3.29945561820852, -2.3273490812641, 1.65209422718965, 0.183799218284082],
+        ),
+        (
+            lambda x: (1.0, 30.0),
+            [-1.87608819237106, 3.30796664445263, -2.30181600253176, 1.68613833216611, 0.183799218284082],
+        ),
     ],
-)  # fmt: skip
+)
 def test_the_papers_example(hidden, gradient):
     value, got = ad.value_and_grad(stretched)(X, hidden)
     assert value == pytest.approx(-0.605104419220342, abs=1e-12)
@@ -35,6 +39,7 @@ def test_the_papers_example(hidden, gradient):
 
 
 T = np.linspace(0.1, 4, 15)
+FIFTHS = np.arange(1, 21) / 5
 NOISE = np.random.default_rng(3).normal(size=15)
 # Problems of Moré, Garbow and Hillstrom (1981), and two fits with noise.
 PROBLEMS = {
@@ -42,7 +47,7 @@ PROBLEMS = {
     "badly scaled": (lambda c: np.stack([c[0] - 1e6, c[1] - 2e-6, c[0] * c[1] - 2]), [1.0, 1.0]),
     "beale": (lambda c: np.array([1.5, 2.25, 2.625]) - c[0] * (1 - c[1] ** np.arange(1.0, 4)), [1.0, 1.0]),
     "large residuals": (
-        lambda c, t=np.arange(1, 21) / 5: (c[0] + t * c[1] - np.exp(t)) ** 2 + (c[2] + c[3] * np.sin(t) - np.cos(t)) ** 2,
+        lambda c, t=FIFTHS: (c[0] + t * c[1] - np.exp(t)) ** 2 + (c[2] + c[3] * np.sin(t) - np.cos(t)) ** 2,
         [25.0, 5, -5, -1],
     ),
     "decay": (lambda c: c[0] * np.exp(-c[1] * T) + c[2] - 2 * np.exp(-1.3 * T) - NOISE / 20, [1.0, 1, 1]),

@@ -14,14 +14,26 @@ def call(x):
     spot, strike, expiry, rate, vol, dividend = x
     width = vol * np.sqrt(expiry)
     d1 = (np.log(spot / strike) + (rate - dividend) * expiry) / width + width / 2
-    return spot * np.exp(-dividend * expiry) * ad.norm_cdf(d1) - strike * np.exp(-rate * expiry) * ad.norm_cdf(d1 - width)
+    return spot * np.exp(-dividend * expiry) * ad.norm_cdf(d1) - strike * np.exp(-rate * expiry) * ad.norm_cdf(
+        d1 - width
+    )
 
 
 def test_black_scholes_reference_values():
     value, gradient = ad.value_and_grad(call)(OPTION)
     assert value == pytest.approx(0.024933768194037365, rel=1e-13)
-    np.testing.assert_allclose(gradient, [0.5399635456230847, -0.5150297774290475, 0.16420676980838977,
-        0.04233121458320943, 0.11379886104405815, -0.044380565393678295], rtol=1e-13)  # fmt: skip
+    np.testing.assert_allclose(
+        gradient,
+        [
+            0.5399635456230847,
+            -0.5150297774290475,
+            0.16420676980838977,
+            0.04233121458320943,
+            0.11379886104405815,
+            -0.044380565393678295,
+        ],
+        rtol=1e-13,
+    )
     np.testing.assert_allclose(
         ad.hessian(call)(OPTION)[0], [6.92276, -6.92276, 0.242297, 0.568994, -0.0853491, -0.613375], rtol=3e-6
     )
@@ -103,7 +115,12 @@ def test_nothing_drops_a_derivative(function, named):
 def test_values_of_another_tape_are_refused():
     kept = []
     ad.grad(lambda x: kept.append(x) or x)(1.0)
-    for function in (lambda y: y * kept[0], lambda y: kept[0], lambda y: ad.grad(lambda z: z * y)(1.0), ad.grad(np.exp)):
+    for function in (
+        lambda y: y * kept[0],
+        lambda y: kept[0],
+        lambda y: ad.grad(lambda z: z * y)(1.0),
+        ad.grad(np.exp),
+    ):
         with pytest.raises(ad.ForeignValueError):
             ad.grad(function)(1.0)
 

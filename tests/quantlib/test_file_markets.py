@@ -35,12 +35,17 @@ def random_date(rng, asof, low, high):
 
 def random_terms(rng, chance):
     choices = {
-        "payment_lag": [0, 1, 3], "fixed_frequency": ["6M", "3M", "12M"], "stub": ["front", "back"],
+        "payment_lag": [0, 1, 3],
+        "fixed_frequency": ["6M", "3M", "12M"],
+        "stub": ["front", "back"],
         "fixed_day_count": ["Act/360", "Act/365F", "30/360", "30E/360", "Act/Act ISDA"],
-        "roll": ["Following", "ModifiedFollowing", "Preceding", "Unadjusted"], "end_of_month": ["true", "false"],
-        "calendar": ["TARGET+UnitedKingdom", "UnitedStates.FederalReserve"], "payment_calendar": ["Japan"],
-        "indexed_coupons": ["true"], "float_frequency": ["3M", "6M", "4W", "term"],
-    }  # fmt: skip
+        "roll": ["Following", "ModifiedFollowing", "Preceding", "Unadjusted"],
+        "end_of_month": ["true", "false"],
+        "calendar": ["TARGET+UnitedKingdom", "UnitedStates.FederalReserve"],
+        "payment_calendar": ["Japan"],
+        "indexed_coupons": ["true"],
+        "float_frequency": ["3M", "6M", "4W", "term"],
+    }
     terms = {name: rng.choice(values) for name, values in choices.items() if rng.random() < chance}
     # QuantLib refuses an overnight coupon whose payment rolls back to before its end.
     return terms | ({"payment_lag": 1} if "payment_calendar" in terms else {})
@@ -54,10 +59,17 @@ def random_trade(rng, number, asof, indexes):
         start = random_date(rng, asof, 0, 300) if rng.random() < 0.7 else asof + datetime.timedelta(2)
         return trade(row["id"], start, start + datetime.timedelta(int(30.4 * int(index[7:-1]))), index, type="fra")
     if BUILT_IN[index].is_overnight:
-        row |= rng.choice([
-            {}, {}, {"lookback": 2}, {"lookback": 5, "observation_shift": "yes"}, {"averaging": "arithmetic"},
-            {"lockout": 2, "float_frequency": "term"}, {"lookback": 2, "lockout": 1, "float_frequency": "term"},
-        ])  # fmt: skip
+        row |= rng.choice(
+            [
+                {},
+                {},
+                {"lookback": 2},
+                {"lookback": 5, "observation_shift": "yes"},
+                {"averaging": "arithmetic"},
+                {"lockout": 2, "float_frequency": "term"},
+                {"lookback": 2, "lockout": 1, "float_frequency": "term"},
+            ]
+        )
     if len(indexes) > 1 and rng.random() < 0.2 and "lockout" not in row:
         row |= {"other_index": rng.choice([name for name in indexes if name != index]), "rate": 0.001}
     if rng.random() < 0.2:
@@ -68,12 +80,21 @@ def random_trade(rng, number, asof, indexes):
 def overnight_quotes(rng, name, asof, level):
     months = [(asof.year + (asof.month - 1 + k) // 12, (asof.month - 1 + k) % 12 + 1) for k in range(-1, 8)]
     price = {"quote": 100 - 100 * level, "convexity": 1e-5}
-    first = rng.choice([
-        [quote(name, "deposit", "1D", level), quote(name, "ois", "1W", level), quote(name, "ois", "5M", level + 3e-4)],
-        [quote(name, "future_1m", f"{y}-{m:02}", 0) | price for y, m in months[1:4]],
-        [quote(name, "future", f"{y}-{m:02}", 0) | price for y, m in months[::3]],
-        [quote(name, "ois", f"{asof + datetime.timedelta(a)}/{asof + datetime.timedelta(a + 42)}", level) for a in (-9, 33)],
-    ])  # fmt: skip
+    first = rng.choice(
+        [
+            [
+                quote(name, "deposit", "1D", level),
+                quote(name, "ois", "1W", level),
+                quote(name, "ois", "5M", level + 3e-4),
+            ],
+            [quote(name, "future_1m", f"{y}-{m:02}", 0) | price for y, m in months[1:4]],
+            [quote(name, "future", f"{y}-{m:02}", 0) | price for y, m in months[::3]],
+            [
+                quote(name, "ois", f"{asof + datetime.timedelta(a)}/{asof + datetime.timedelta(a + 42)}", level)
+                for a in (-9, 33)
+            ],
+        ]
+    )
     return first + [quote(name, "ois", tenor, level + k * 1e-3) for k, tenor in enumerate(["18M", "3Y", "7Y"])]
 
 
@@ -91,13 +112,20 @@ def test_random_markets(seed, tmp_path):
             curves += f'[curves.{name}]\nindex = "{index}"\ndiscount = "ON"\ninterpolation = "{interpolation}"\n'
         quotes += [quote("SIX", "deposit", "6M", level + 2e-3), quote("SIX", "fra", "5x11", level + 25e-4)]
         quotes += [quote("SIX", "swap", tenor, level + 4e-3) for tenor in ("21M", "4Y", "8Y")]
-        quotes += [quote("THREE", "deposit", "3M", level), quote("THREE", "future", f"{asof.year + 1}-06", 99.9 - 100 * level)]
+        quotes += [
+            quote("THREE", "deposit", "3M", level),
+            quote("THREE", "future", f"{asof.year + 1}-06", 99.9 - 100 * level),
+        ]
         for tenor in ("3Y", "6Y"):
             other = rng.choice(["ESTR", "EURIBOR6M"])
-            quotes += [quote("THREE", "basis", tenor, 5e-4, other_index=other, spread_on=rng.choice(["", other, "EURIBOR3M"]))]
+            quotes += [
+                quote("THREE", "basis", tenor, 5e-4, other_index=other, spread_on=rng.choice(["", other, "EURIBOR3M"]))
+            ]
     if seed % 3 == 0:
         terms = {k: v for k, v in random_terms(rng, 0.4).items() if k != "float_frequency"} if len(indexes) == 1 else {}
-        curves += f"[indexes.{overnight}]\nspot_lag = {rng.randint(0, 2)}\n" + "".join(f'{k} = "{v}"\n' for k, v in terms.items())
+        curves += f"[indexes.{overnight}]\nspot_lag = {rng.randint(0, 2)}\n" + "".join(
+            f'{k} = "{v}"\n' for k, v in terms.items()
+        )
     today = rng.random() < 0.5
     calendar = native_calendar(BUILT_IN[overnight].fixing_calendar)
     fixings = [row for index in indexes for row in history(index, calendar, asof, 520, level, today)]

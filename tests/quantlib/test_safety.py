@@ -41,8 +41,14 @@ REFUSED = {
     "in arrears": (lambda d: with_volatility(ql.IborLeg([1e8], DATES, d.six, isInArrears=True), 0.01), "convexity"),
     "cms": (lambda d: ql.CmsLeg([1e8], DATES, ql.EuriborSwapIsdaFixA(ql.Period("5Y"), d.six_handle)), "CMS"),
     "rounding": (lambda d: ql.OvernightLeg([1e8], DATES, d.estr, roundingPrecision=5), "rounding"),
-    "a daily spread": (lambda d: ql.OvernightLeg([1e8], DATES, d.estr, spreads=[0.01], compoundSpreadDaily=True), "daily"),
-    "an index without a curve": (lambda d: ql.IborLeg([1e8], DATES, ql.Euribor3M(FLAT)), "no curve forecasts .* Euribor3M"),
+    "a daily spread": (
+        lambda d: ql.OvernightLeg([1e8], DATES, d.estr, spreads=[0.01], compoundSpreadDaily=True),
+        "daily",
+    ),
+    "an index without a curve": (
+        lambda d: ql.IborLeg([1e8], DATES, ql.Euribor3M(FLAT)),
+        "no curve forecasts .* Euribor3M",
+    ),
     "another forecast curve": (lambda d: ql.IborLeg([1e8], DATES, ql.Euribor6M(FLAT)), "linked to a curve other"),
     "another discount curve": (lambda d: engine_on(d.swaps[0], FLAT), "engine gives an NPV"),
     "an option": (lambda d: ql.Cap(ql.IborLeg([1e8], DATES, d.six), [0.03]), "Cap is not supported"),
@@ -68,9 +74,20 @@ def test_a_pricer_with_a_volatility_is_no_reason_to_refuse(either_way):
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda: market_of(user_desk(curve_options=([ql.makeQuoteHandle(0.9999)], [TODAY + 16]))), "curve ESTR: .*Jumps"),
-        (lambda: market_of(user_desk(ql.PiecewiseLogParabolicCubicDiscount)), "PiecewiseLogParabolicCubicDiscount is not"),
-        (lambda: market_of(user_desk(ql.PiecewiseConvexMonotoneForward, curve_options=([], [], ql.ConvexMonotone(0.5)))), "parameters"),
+        (
+            lambda: market_of(user_desk(curve_options=([ql.makeQuoteHandle(0.9999)], [TODAY + 16]))),
+            "curve ESTR: .*Jumps",
+        ),
+        (
+            lambda: market_of(user_desk(ql.PiecewiseLogParabolicCubicDiscount)),
+            "PiecewiseLogParabolicCubicDiscount is not",
+        ),
+        (
+            lambda: market_of(
+                user_desk(ql.PiecewiseConvexMonotoneForward, curve_options=([], [], ql.ConvexMonotone(0.5)))
+            ),
+            "parameters",
+        ),
     ],
 )
 def test_unsupported_curves_are_refused(build, message):
@@ -81,12 +98,18 @@ def test_unsupported_curves_are_refused(build, message):
 def test_helpers_that_do_not_belong_are_refused():
     desk = user_desk()
     ois = qlaift.Curve("ESTR", desk.ois_helpers, index=desk.estr, term_structure=desk.ois_curve)
-    fx = ql.FxSwapRateHelper(ql.makeQuoteHandle(0.01), ql.makeQuoteHandle(1.1), ql.Period("1Y"), 2, CALENDAR, MF, False, True, FLAT)
+    fx = ql.FxSwapRateHelper(
+        ql.makeQuoteHandle(0.01), ql.makeQuoteHandle(1.1), ql.Period("1Y"), 2, CALENDAR, MF, False, True, FLAT
+    )
     other_quotes = user_desk()
     other_quotes.quotes[9].setValue(0.027)
     for helpers, options, message in (
         (desk.six_helpers, {"term_structure": desk.six_curve}, r"quote SIX\[0\]: it is not discounted on SIX"),
-        (other_quotes.six_helpers, {"term_structure": desk.six_curve, "discount": "ESTR"}, "differs from its term_structure"),
+        (
+            other_quotes.six_helpers,
+            {"term_structure": desk.six_curve, "discount": "ESTR"},
+            "differs from its term_structure",
+        ),
         (desk.ois_helpers, {}, "not on the curve's index"),
         ([fx], {}, "FxSwapRateHelper is not supported"),
     ):
@@ -96,8 +119,14 @@ def test_helpers_that_do_not_belong_are_refused():
 
 def observed(desk):
     settings = ql.Settings.instance()
-    numbers = [s.NPV() / 1e8 for s in desk.swaps] + [helper.impliedQuote() for helper in desk.ois_helpers + desk.six_helpers]
-    return numbers + [q.value() for q in desk.quotes] + [settings.evaluationDate.serialNumber(), *desk.six.timeSeries().values()]
+    numbers = [s.NPV() / 1e8 for s in desk.swaps] + [
+        helper.impliedQuote() for helper in desk.ois_helpers + desk.six_helpers
+    ]
+    return (
+        numbers
+        + [q.value() for q in desk.quotes]
+        + [settings.evaluationDate.serialNumber(), *desk.six.timeSeries().values()]
+    )
 
 
 def test_the_users_objects_work_as_before(either_way, tmp_path):
@@ -143,7 +172,9 @@ def test_helpers_of_a_freed_curve_do_not_crash_the_interpreter():
         ql.Settings.instance().evaluationDate += 0
         assert abs(book.risk().npv - expected) < 0.01
     """
-    run = subprocess.run([sys.executable, "-c", textwrap.dedent(program)], cwd=ROOT / "tests", capture_output=True, text=True)
+    run = subprocess.run(
+        [sys.executable, "-c", textwrap.dedent(program)], cwd=ROOT / "tests", capture_output=True, text=True
+    )
     assert run.returncode == 0, run.stderr
 
 
@@ -195,7 +226,9 @@ def test_the_next_risk_follows_every_change(either_way):
 def test_a_convexity_adjustment_is_followed():
     ql.Settings.instance().evaluationDate = TODAY
     index, convexity = ql.Euribor3M(), ql.SimpleQuote(0.0)
-    future = ql.FuturesRateHelper(ql.makeQuoteHandle(97.0), ql.IMM.nextDate(TODAY + 30), index, ql.QuoteHandle(convexity))
+    future = ql.FuturesRateHelper(
+        ql.makeQuoteHandle(97.0), ql.IMM.nextDate(TODAY + 30), index, ql.QuoteHandle(convexity)
+    )
     market = qlaift.Market([qlaift.Curve("C", [future], index=index)])
     convexity.setValue(0.001)
     forward = market.term_structure("C").forwardRate(future.earliestDate(), future.maturityDate(), ACT360, ql.Simple)
@@ -224,7 +257,9 @@ def test_stale_telescopic_dates_do_not_mislead_us():
     add_history(desk.estr, TODAY + 58)
     with pytest.warns(qlaift.QlaiftWarning, match="telescopic"):
         npv = book.risk().npv
-    assert npv == pytest.approx(ql.CashFlows.npv(ql.OvernightLeg([1e8], dates, desk.estr), desk.ois_handle, False), abs=1e-2)
+    assert npv == pytest.approx(
+        ql.CashFlows.npv(ql.OvernightLeg([1e8], dates, desk.estr), desk.ois_handle, False), abs=1e-2
+    )
 
 
 def test_set_quotes_holds_until_that_simple_quote_changes():

@@ -55,10 +55,14 @@ class CouponReader:
 
     def index_curves(self, leg: Sequence[Any]) -> set[int]:
         """The curves that a leg's last floating coupons need."""
-        floating = [c for flow in leg[-3:] if (c := ql.as_floating_rate_coupon(flow)) and not ql.as_stub_ibor_coupon(flow)]
+        floating = [
+            c for flow in leg[-3:] if (c := ql.as_floating_rate_coupon(flow)) and not ql.as_stub_ibor_coupon(flow)
+        ]
         for coupon in floating:
             if ql.as_iborindex(coupon.index()) is None:
-                raise UnsupportedError(f"it has a CMS or other coupon on {coupon.index().name()}, which is not supported.")
+                raise UnsupportedError(
+                    f"it has a CMS or other coupon on {coupon.index().name()}, which is not supported."
+                )
         return {self.context.curve_of(coupon.index()) for coupon in floating}
 
     def read(self, flows: Sequence[Any], sign: float, discount: int, **labels: int) -> None:
@@ -75,7 +79,12 @@ class CouponReader:
                 continue
             else:
                 start, end = coupon.accrualStartDate().serialNumber(), coupon.accrualEndDate().serialNumber()
-                shared = {"nominal": sign * coupon.nominal(), "accrual": coupon.accrualPeriod(), "start": start, "end": end}
+                shared = {
+                    "nominal": sign * coupon.nominal(),
+                    "accrual": coupon.accrualPeriod(),
+                    "start": start,
+                    "end": end,
+                }
                 if start < asof:
                     reference = coupon.referencePeriodStart(), coupon.referencePeriodEnd()
                     shared["elapsed"] = coupon.dayCounter().yearFraction(date(start), date(min(end, asof)), *reference)
@@ -103,7 +112,9 @@ class CouponReader:
             self.handles[number] = handle
         return number
 
-    def _forecast_period(self, curve: int, fixing: int, par_end: int | None, fixing_days: int) -> tuple[int, int, float]:
+    def _forecast_period(
+        self, curve: int, fixing: int, par_end: int | None, fixing_days: int
+    ) -> tuple[int, int, float]:
         index = self.context.indexes[curve]
         first = index.valueDate(date(fixing))
         if par_end is None:
@@ -114,7 +125,9 @@ class CouponReader:
             last = max(last, first + 1)
         return first.serialNumber(), last.serialNumber(), index.dayCounter().yearFraction(first, last)
 
-    def _ibor_fields(self, curve: int, fixing: int, period: tuple[int, int, float], gearing: float, rate: float) -> Fields:
+    def _ibor_fields(
+        self, curve: int, fixing: int, period: tuple[int, int, float], gearing: float, rate: float
+    ) -> Fields:
         fields = {"kind": Kind.IBOR, "curve": curve, "fixing": fixing, "gearing": gearing, "rate": rate}
         return fields | dict(zip(("first", "last", "span"), period, strict=True))
 
@@ -140,7 +153,7 @@ class CouponReader:
         if selection.convention() == selection.Interpolated and before and after and end not in by_end:
             low, high = max(before), min(after)
             shares = {low: (high - end) / (high - low), high: (end - low) / (high - low)}
-        parts = []
+        parts: list[Fields] = []
         for day, share in shares.items():
             curve = self._curve(by_end[day])
             period = self._period(curve, fixing.serialNumber(), None, 0)
@@ -151,7 +164,9 @@ class CouponReader:
     def _overnight(self, coupon: Any, shared: Fields, owner: int) -> Fields:
         index, kind = coupon.index(), Kind.COMPOUNDED
         if index.fixingDays() or (coupon.compoundSpreadDaily() and coupon.spread()):
-            raise UnsupportedError("it compounds its spread daily, or its overnight index has fixing days; neither is supported.")
+            raise UnsupportedError(
+                "it compounds its spread daily, or its overnight index has fixing days; neither is supported."
+            )
         if coupon.averagingMethod() == ql.RateAveraging.Simple:
             kind = self._probe.average_kind(coupon.pricer())
         first = coupon.rateComputationStartDate().serialNumber() or shared["start"]
@@ -160,10 +175,16 @@ class CouponReader:
         if first < self.context.setting.asof < last and self._has_skipped_days(coupon, curve):
             self.unchecked.add(owner)
         return {
-            "kind": kind, "curve": curve, "first": first, "last": last, "lookback": coupon.fixingDays(),
-            "lockout": coupon.lockoutDays(), "shifted": coupon.applyObservationShift(),
-            "gearing": coupon.gearing(), "rate": coupon.spread(),
-        }  # fmt: skip
+            "kind": kind,
+            "curve": curve,
+            "first": first,
+            "last": last,
+            "lookback": coupon.fixingDays(),
+            "lockout": coupon.lockoutDays(),
+            "shifted": coupon.applyObservationShift(),
+            "gearing": coupon.gearing(),
+            "rate": coupon.spread(),
+        }
 
     def _has_skipped_days(self, coupon: Any, curve: int) -> bool:
         """With telescopic dates a coupon lists only the days near the date on which it was built."""
@@ -192,8 +213,12 @@ class CouponReader:
         is_known = ~np.isnan(expected)[flow_of_row]
         known = np.compress(is_known, table)
         known["discount"] = NO_CURVE
-        ours = totals(flow_of_row[is_known], external_values(known, self.context.setting, self.handles | dict(curves)), len(expected))
-        for k in np.flatnonzero(abs(ours - expected) > AMOUNT_TOLERANCE * abs(table["nominal"][first_rows])):
+        ours = totals(
+            flow_of_row[is_known],
+            external_values(known, self.context.setting, self.handles | dict(curves)),
+            len(expected),
+        )
+        for k in np.flatnonzero(abs(ours - expected) > AMOUNT_TOLERANCE * abs(table["nominal"][first_rows])).tolist():
             row = table[first_rows[k]]
             raise UnsupportedError(
                 f"{name(row['owner'])}: QuantLib gives {expected[k]:,.8g} for the flow of {iso(row['pay'])}, and its "

@@ -43,7 +43,10 @@ def _periods(context: Context, fixing: int, forward: float) -> Iterator[tuple[in
                 ends = start + np.arange(1, LONGEST)
                 spans = context.setting.indexes[number].day_count(start, ends)
                 growth = np.expm1(log_discounts(curve, [start]) - log_discounts(curve, ends))
-                yield from ((number, start, int(ends[k]), spans[k]) for k in np.flatnonzero(abs(growth - forward * spans) < 1e-14))
+                yield from (
+                    (number, start, int(ends[k]), spans[k])
+                    for k in np.flatnonzero(abs(growth - forward * spans) < 1e-14)
+                )
 
 
 def read_fra(fra: Any, context: Context, quotes: list[Any]) -> Records:
@@ -65,7 +68,18 @@ def read_fra(fra: Any, context: Context, quotes: list[Any]) -> Records:
             here, there = amount * (1 / span + forward), other_amount * (1 / span + other_forward)
             notional = (there - here) / (other_forward - forward)
             return coupons(
-                1, kind=Kind.FRA, curve=curve, nominal=notional, rate=here / notional - forward, accrual=span,
-                pay=start, start=start, end=end, first=start, last=end,
-            )  # fmt: skip
-    raise UnsupportedError("QuantLib hides its strike and notional. Keep the helpers' SimpleQuotes, so that they can be found.")
+                1,
+                kind=Kind.FRA,
+                curve=curve,
+                nominal=notional,
+                rate=here / notional - forward,
+                accrual=span,
+                pay=start,
+                start=start,
+                end=end,
+                first=start,
+                last=end,
+            )
+    raise UnsupportedError(
+        "QuantLib hides its strike and notional. Keep the helpers' SimpleQuotes, so that they can be found."
+    )

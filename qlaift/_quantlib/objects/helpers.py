@@ -18,11 +18,16 @@ from qlaift._types import Floats, Records
 
 RATE_TOLERANCE = 1e-11
 _KINDS = (
-    (ql.DepositRateHelper, "deposit"), (ql.FraRateHelper, "fra"), (ql.FuturesRateHelper, "future"),
-    (ql.OvernightIndexFutureRateHelper, "future"), (ql.SwapRateHelper, "swap"), (ql.OISRateHelper, "ois"),
-    (ql.IborIborBasisSwapRateHelper, "basis"), (ql.OvernightIborBasisSwapRateHelper, "basis"),
+    (ql.DepositRateHelper, "deposit"),
+    (ql.FraRateHelper, "fra"),
+    (ql.FuturesRateHelper, "future"),
+    (ql.OvernightIndexFutureRateHelper, "future"),
+    (ql.SwapRateHelper, "swap"),
+    (ql.OISRateHelper, "ois"),
+    (ql.IborIborBasisSwapRateHelper, "basis"),
+    (ql.OvernightIborBasisSwapRateHelper, "basis"),
     (ql.OvernightOvernightBasisSwapRateHelper, "basis"),
-)  # fmt: skip
+)
 _CASTS = (ql.as_depositratehelper, ql.as_fraratehelper, ql.as_swapratehelper, ql.as_oisratehelper)
 
 
@@ -57,9 +62,13 @@ def implied_on(helper: Any, curves: CurveSet, number: int, state: Floats) -> flo
     """The helper's implied quote on a QuantLib bootstrap that reproduces one of our curves, node for node."""
     curve = curves.curves[number]
     logs = state[curves.node_positions][curves.node_slices[number]]
-    index = ql.IborIndex("qlaift", ql.Period("1D"), 0, ql.Currency(), ql.NullCalendar(), ql.Following, False, ql.Actual365Fixed())
+    index = ql.IborIndex(
+        "qlaift", ql.Period("1D"), 0, ql.Currency(), ql.NullCalendar(), ql.Following, False, ql.Actual365Fixed()
+    )
     drivers = [
-        ql.FraRateHelper.forDates(ql.makeQuoteHandle(rate), date(curve.reference), date(day), index, ql.Pillar.MaturityDate, ql.Date(), False)
+        ql.FraRateHelper.forDates(
+            ql.makeQuoteHandle(rate), date(curve.reference), date(day), index, ql.Pillar.MaturityDate, ql.Date(), False
+        )
         for day, rate in zip(curve.pillars.tolist(), np.expm1(-logs) / curve.node_times[1:], strict=True)
     ]
     attach(helper, drivers, curve.reference, ql.Actual365Fixed(), TWINS[curve.interpolation].bootstrapped)
@@ -81,7 +90,9 @@ class HelperReader:
         """No coupons if it has expired."""
         first, last = helper.earliestDate().serialNumber(), helper.latestRelevantDate().serialNumber()
         reference = self._context.references[curve]
-        if helper.pillarDate().serialNumber() <= reference or (isinstance(helper, ql.FuturesRateHelper) and first < reference):
+        if helper.pillarDate().serialNumber() <= reference or (
+            isinstance(helper, ql.FuturesRateHelper) and first < reference
+        ):
             return coupons(0)
         if kind in ("swap", "ois", "basis"):
             return self._swap(helper, kind, curve)
@@ -95,7 +106,9 @@ class HelperReader:
 
         def period(kind: Kind, span: float) -> Records:
             dates = {"start": first, "end": last, "first": first, "last": last}
-            return coupons(1, kind=kind, curve=curve, span=span, accrual=span, nominal=1 / span, rate=convexity, **dates)
+            return coupons(
+                1, kind=kind, curve=curve, span=span, accrual=span, nominal=1 / span, rate=convexity, **dates
+            )
 
         span = float(setting.indexes[curve].day_count(first, last))
         if isinstance(helper, ql.OvernightIndexFutureRateHelper):
@@ -108,7 +121,9 @@ class HelperReader:
         probe = self._probe(helper, 0.05)
         for candidate in candidates:
             if abs(external_values(candidate, setting, {curve: probe})[0] - implied()) < RATE_TOLERANCE:
-                return self._as_bootstrapped(helper, candidate, curve) if candidate["kind"] == Kind.AVERAGED else candidate
+                return (
+                    self._as_bootstrapped(helper, candidate, curve) if candidate["kind"] == Kind.AVERAGED else candidate
+                )
         raise UnsupportedError(f"its implied quote is not the rate of {setting.indexes[curve].name} over its period.")
 
     def _as_bootstrapped(self, helper: Any, average: Records, curve: int) -> Records:
@@ -132,7 +147,9 @@ class HelperReader:
             reader.read(swap.leg(leg), 1.0, context.discounts[curve], owner=0, leg=leg)
         table = reader.table()
         if curve not in table["curve"]:
-            raise InputError(f"it is not on the curve's index, {context.indexes[curve].name()}. Move it to its own curve.")
+            raise InputError(
+                f"it is not on the curve's index, {context.indexes[curve].name()}. Move it to its own curve."
+            )
         legs = [np.compress(table["leg"] == leg, table) for leg in (0, 1)]
         if not len(resolve(table, context.setting).gaps.date):
             try:

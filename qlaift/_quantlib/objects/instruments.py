@@ -20,7 +20,12 @@ from qlaift._types import Records
 NPV_TOLERANCE = 1e-10  # of the largest nominal
 MOST_LEGS = 100
 FIXINGS_REMEDY = "Add them with the index's addFixing."
-_OPTIONAL_BONDS = (ql.CallableBond, ql.ConvertibleFixedCouponBond, ql.ConvertibleFloatingRateBond, ql.ConvertibleZeroCouponBond)
+_OPTIONAL_BONDS = (
+    ql.CallableBond,
+    ql.ConvertibleFixedCouponBond,
+    ql.ConvertibleFloatingRateBond,
+    ql.ConvertibleZeroCouponBond,
+)
 
 
 class Holding(NamedTuple):
@@ -56,7 +61,9 @@ def own_npv(instrument: Any, discount: Any) -> float:
         if not is_unlinked(error) or isinstance(instrument, ql.ForwardRateAgreement):
             raise
     today, on_the_day = discount.referenceDate(), ql.Settings.instance().includeReferenceDateEvents
-    return float(sum(sign * ql.CashFlows.npv(leg, discount, on_the_day, today, today) for leg, sign in signed_legs(instrument)))
+    return float(
+        sum(sign * ql.CashFlows.npv(leg, discount, on_the_day, today, today) for leg, sign in signed_legs(instrument))
+    )
 
 
 def _discount(context: Context, chosen: int | None, curves: set[int]) -> int:
@@ -66,7 +73,9 @@ def _discount(context: Context, chosen: int | None, curves: set[int]) -> int:
         raise InputError(f"it could be discounted on {names}. Name one with discount=.")
     discount = candidates.pop() if chosen is None else chosen
     if len({context.setting.indexes[curve].currency for curve in (discount, *curves)}) > 1:
-        raise UnsupportedError("its indexes and discount curve differ in currency. Cross-currency trades are not supported.")
+        raise UnsupportedError(
+            "its indexes and discount curve differ in currency. Cross-currency trades are not supported."
+        )
     return discount
 
 
@@ -78,7 +87,10 @@ def read_instruments(holdings: Sequence[Holding], ids: Sequence[str], context: C
         with naming(f"trade {ids[owner]}"):
             if isinstance(instrument, ql.ForwardRateAgreement):
                 fras.append(fra := read_fra(instrument, context, quotes))
-                fra["owner"], fra["discount"] = owner, _discount(context, chosen, set(fra["curve"].tolist())) if len(fra) else 0
+                fra["owner"], fra["discount"] = (
+                    owner,
+                    _discount(context, chosen, set(fra["curve"].tolist())) if len(fra) else 0,
+                )
                 continue
             legs = signed_legs(instrument)
             discount = _discount(context, chosen, set().union(*(reader.index_curves(leg) for leg, _ in legs)))
@@ -91,7 +103,9 @@ def read_instruments(holdings: Sequence[Holding], ids: Sequence[str], context: C
     return table
 
 
-def _check_npvs(holdings: Sequence[Holding], ids: Sequence[str], table: Records, context: Context, skipped: set[int]) -> None:
+def _check_npvs(
+    holdings: Sequence[Holding], ids: Sequence[str], table: Records, context: Context, skipped: set[int]
+) -> None:
     """Where an instrument has an engine and the user gave the curves, its NPV must be that of our coupons."""
     given = list(context.given_curves)
     lacks_curve = ~np.isin(table["curve"], [-1, *given]) | ~np.isin(table["discount"], given)

@@ -13,7 +13,9 @@ class PricerProbe:
         today, self._day_count = ql.Date(asof), ql.Actual360()
         self._curve = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.5, self._day_count))
         shared = ql.EURCurrency(), ql.NullCalendar()
-        self._ibor = ql.IborIndex("qlaift", ql.Period("6M"), 0, *shared, ql.Following, False, self._day_count, self._curve)
+        self._ibor = ql.IborIndex(
+            "qlaift", ql.Period("6M"), 0, *shared, ql.Following, False, self._day_count, self._curve
+        )
         self._overnight = ql.OvernightIndex("qlaift", 0, *shared, self._day_count, self._curve)
         self._start, self._end = today + 400, today + 420
         self._indexed_fixing = self._ibor.fixing(self._start)
@@ -28,7 +30,7 @@ class PricerProbe:
         return coupon
 
     def is_indexed(self, pricer: Any) -> bool:
-        """Whether it forecasts over the index's tenor, not the accrual period. It keeps the mode that it was built in."""
+        """Whether it forecasts over the index's tenor, not the accrual period. A pricer keeps its first mode."""
         return bool(abs(self._ibor_coupon(pricer).indexFixing() - self._indexed_fixing) < 1e-9)
 
     def has_volatility(self, pricer: Any) -> bool:

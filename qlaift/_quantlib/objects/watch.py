@@ -35,7 +35,10 @@ class Watch:
         self._handles = [helper.quote() for helper in helpers]
         # Spreads and convexity adjustments are quotes too, and change what a helper means.
         self._terms: list[Callable[[], float]] = [
-            getattr(helper, name) for helper in helpers for name in ("spread", "convexityAdjustment") if hasattr(helper, name)
+            getattr(helper, name)
+            for helper in helpers
+            for name in ("spread", "convexityAdjustment")
+            if hasattr(helper, name)
         ]
         # An unlinked clone hears of new fixings, but not of every move in the forecast curve.
         self._clones = [index.clone(ql.YieldTermStructureHandle()) for index in indexes]
@@ -62,7 +65,9 @@ class Watch:
         try:
             return np.array([handle.value() for handle in self._handles])
         except RuntimeError:
-            name = next(name for name, handle in zip(ids, self._handles, strict=True) if not (handle and handle.isValid()))
+            name = next(
+                name for name, handle in zip(ids, self._handles, strict=True) if not (handle and handle.isValid())
+            )
             raise InputError(f"quote {name} has no value. Set its SimpleQuote.") from None
 
 
