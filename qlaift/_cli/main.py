@@ -53,7 +53,8 @@ def run() -> NoReturn:
     # Our matrices are too small to gain from threads, which cost start-up time and add jitter.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+        # Redirected results are UTF-8 like those of --out, whatever the locale.
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     gc.set_threshold(100_000)  # loading makes many objects and next to no cycles
     status = main()
     gc.freeze()  # nor need the interpreter look for any on its way out

@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import islice
 
 from qlaift._conventions import squash
-from qlaift._errors import InputError, listing, suggestion
+from qlaift._errors import InputError, listing
 from qlaift._files.cells import AMOUNT_UNITS, RATE_UNITS, Cell, text
 from qlaift._files.grids import MOST_COLUMNS, Grid
 
@@ -23,7 +23,6 @@ class Schema:
     numbers: tuple[str, ...] = ()
     dates: tuple[str, ...] = ()
     aliases: Mapping[str, str] = field(default_factory=dict)  # other spellings, separated by spaces
-    is_closed: bool = False  # other columns are mistakes, not extras
 
     @cached_property
     def spellings(self) -> dict[str, str]:
@@ -112,8 +111,6 @@ def _columns(titles: list[str], schema: Schema) -> tuple[dict[str, int], dict[st
     for title in extras:
         if near := difflib.get_close_matches(squash(re.sub(r"\(.*", "", title)), absent, n=1, cutoff=0.8):
             raise InputError(f"unknown column {title!r}. Did you mean {absent[near[0]]!r}? If not, rename it clearly.")
-        if schema.is_closed:
-            raise InputError(f"unknown column {title!r}. {suggestion(title, schema.optional)}")
     if missing := [name for name in schema.required if name not in positions]:
         raise InputError(
             f"no column {', '.join(missing)}. A table of {schema.what} needs {', '.join(schema.required)}; "

@@ -160,7 +160,7 @@ def _parse(path: str | os.PathLike[str], options: ReadOptions) -> _Section:
     if len(text) > MOST_LINES:
         raise InputError(f"{source.name} has more than the limit of {MOST_LINES:,} lines for a market file.")
     try:
-        return _Section(source.name, text, (), tomllib.loads("\n".join(text) + "\n"))
+        return _Section(source.name, text, (), tomllib.loads("\n".join(text).replace("\xa0", " ") + "\n"))
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{source.name} is not a TOML market file: {error}. Text needs straight quotes, a date is written "

@@ -63,6 +63,8 @@ def _named_shifts(table: Chunk, model: MarketModel) -> dict[str, Floats]:
 
 def _history(table: Chunk, model: MarketModel) -> dict[str, Floats]:
     ids = model.quotes.ids
+    if not table.cells.keys() & set(ids):
+        raise InputError(f"{table.name} has no column named after a quote, such as {ids[0]}. Rename its columns.")
     days = [day and iso(day) for day in table.values("date", cells.date)]
     table.refuse_repeats(days, {})
     moves = [table.values(name, cells.rate) if name in table.cells else [0.0] * len(table) for name in ids]
@@ -75,7 +77,7 @@ def _history(table: Chunk, model: MarketModel) -> dict[str, Floats]:
 def read_scenarios(data: Any, model: MarketModel, options: ReadOptions) -> dict[str, Floats]:
     """Each scenario's shift of every quoted rate."""
     ids = model.quotes.ids
-    history = Schema("daily moves", ("date",), ids, ids, ("date",), is_closed=True)
+    history = Schema("daily moves", ("date",), ids, ids, ("date",))
     candidates = grids(data, SHIFTS.what, options)
     is_history = not has_header(candidates, SHIFTS) and has_header(candidates, history)
     table = TableReader(candidates, history if is_history else SHIFTS, options).whole(MOST_ROWS)

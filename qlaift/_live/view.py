@@ -98,13 +98,11 @@ def render(session: Session, width: int, height: int) -> RenderableType:
             (shown(risk.delta.sum(), ",.0f"), "bold"),
             " per +1 bp",
         ),
-        Text(
-            f"{risk.asof}   {len(session.book.trade_ids):,} trades   {inert(risk._worst_miss(risk._ladder['fitted']))}"
-        ),
+        Text(f"{risk.asof}   {inert(risk._worst_miss(risk._ladder['fitted']))}"),
         Text.assemble(
             (f"quote age {age:.1f} s", "bold yellow" if age > STALE_SECONDS else ""),
             f"   latency {latency}",
-            f"   ticks {session.accepted:,}   ",
+            f"   trades {len(session.book.trade_ids):,}   ticks {session.accepted:,}   ",
             (f"rejected {session.rejected:,}", "bold red" if session.rejected else ""),
         ),
     ]

@@ -200,7 +200,7 @@ def test_var_and_expected_shortfall_of_a_history(desk, tmp_path):
             [{"scenario": "wild", "type": "quote", "target": "OIS-ois-15Y", "shift": 0.3}],
             "scenario wild: no curves fit",
         ),
-        ([{"date": "2026-01-05", "gold": 0.001}], "unknown column 'gold'"),
+        ([{"date": "2026-01-05", "gold": 0.001}], "no column named after a quote"),
     ],
 )
 def test_bad_scenarios_are_named(rows, message, desk):
