@@ -32,7 +32,7 @@ cdef class Custom(Node):
 
     def __init__(self, str name, tuple operand, Py_ssize_t size, rules):
         Node.__init__(self, name, [operand], size)
-        self.rules = rules
+        self.rules, self.lacks_second_order = rules, True
 
     cdef object argument(self, const double* arena):
         return snapshot(self.operands[0].size, arena + self.operands[0].offset)
@@ -86,6 +86,7 @@ cdef class Nested(Node):
         if body.steps is None or [self.operands[k].size for k in range(self.arity)] != [n for _, n in body.inputs]:
             raise ValueError("the operands do not match the body's inputs")
         self.body, self.first, self.selects = body, first, body.arenas.masked
+        self.solves, self.lacks_second_order = body.has_solves, not body.has_second_order
 
     cdef int feed_values(self, Arenas* arenas) except -1 nogil:
         cdef Py_ssize_t k

@@ -53,7 +53,9 @@ cdef class Elementwise(Node):
             raise ValueError("unknown elementwise operation")
         self.rule = &RULE_TABLE[opcode]
         Node.__init__(self, self.rule.name.decode(), operands, size)
-        self.selects = self.rule.traits & SELECTS
+        # A constant factor of zero discards an entry too, as in sqrt(variance * times).
+        constants = self.owned if self.name == "multiply" else []
+        self.selects = self.rule.traits & SELECTS or not all([factor.all() for factor in constants])
         for side in range(self.arity):
             if self.operands[side].size not in (1, size):
                 raise ValueError("operand sizes differ")

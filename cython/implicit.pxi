@@ -29,6 +29,8 @@ cdef class Solve(Nested):
         if not self.size or any([self.operands[k].fixed != NULL for k in range(1, self.arity)]):
             raise ValueError("a solve needs parameters, and captures only taped values")
         self.solver, self.exact = Marquardt(body), exact
+        self.solves = True
+        self.lacks_second_order |= not self.solver.is_square
         self.hidden = sum([self.operands[k].size for k in range(1, self.arity)])
         self.solution = scratch(self.owned, self.size)
         self.multiplier = scratch(self.owned, max(self.size, body.output.size))
@@ -37,12 +39,12 @@ cdef class Solve(Nested):
     cdef int require(self, int outcome) except -1 nogil:
         if outcome != CONVERGED:
             with gil:
-                cause = {STALLED: "stalled", RANK_DEFICIENT: "singular", NOT_FINITE: "not finite"}[outcome]
-                raise solve_error(self.name, cause, *self.solver.state())
+                causes = {RANK_DEFICIENT: "singular", NOT_FINITE: "not finite", NO_MINIMUM: "no minimum"}
+                raise solve_error(self.name, causes.get(outcome, "stalled"), *self.solver.state())
         return 0
 
     cdef int forward(self, Arenas* arenas) except -1 nogil:
-        cdef int outcome = STALLED
+        cdef int attempt, outcome = STALLED
         self.feed_values(arenas)
         # A taped guess may choose between solutions, so the last one must not override it.
         if self.is_warm and self.operands[0].fixed != NULL:
@@ -50,10 +52,13 @@ cdef class Solve(Nested):
             outcome = self.solver.follow()
             if outcome != CONVERGED:
                 copy(self.size, self.solution, self.solver.parameters())
-                outcome = self.solver.minimise()
-        if outcome != CONVERGED:
-            copy(self.size, value_of(&self.operands[0], arenas), self.solver.parameters())
-            outcome = self.solver.minimise()
+                outcome = self.solver.minimise(False)
+        # A bold first step can land on a plateau, so a second attempt takes short ones.
+        for attempt in range(2):
+            if outcome != CONVERGED:
+                copy(self.size, value_of(&self.operands[0], arenas), self.solver.parameters())
+                outcome = self.solver.minimise(attempt)
+                outcome = self.solver.confirm_minimum() if outcome == CONVERGED else outcome
         self.require(outcome)
         self.is_warm = True
         copy(self.size, self.solver.parameters(), self.solution)

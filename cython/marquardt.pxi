@@ -4,23 +4,26 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 import numpy as np
 
+from qlaift._errors import SolveError
+
 
 cdef enum Outcome:
-    CONVERGED, STALLED, RANK_DEFICIENT, NOT_FINITE
+    CONVERGED, STALLED, RANK_DEFICIENT, NOT_FINITE, NO_MINIMUM
 
 
 cdef enum:
     MAX_ITERATIONS = 500
-    MAX_FINISHING = 60
+    MAX_FINISHING = 100
     MAX_CHORDS = 12
 
 
-# Steps are measured relative to the parameters, both scaled by J's column norms.
+# A step's size is the largest share by which it moves any parameter, so that a large one hides no other.
+cdef double NEAR_ZERO = 1e-3     # a smaller parameter counts as this large
 cdef double NEARLY_THERE = 1e-7  # below this, comparing costs is comparing rounding errors
 cdef double SOLVED = 1e-12       # a step this small is the last
-cdef double ROUNDING = 1e-10     # a step that stops shrinking below this is rounding error
-cdef double TINY_STEP = 1e-14    # likewise in absolute terms, for parameters that are all near zero
+cdef double ROUNDING = 1e-9      # a step that stops shrinking below this is rounding error
 cdef double SLOW = 0.3           # a finishing step should shrink by more than this
+cdef double CAUTIOUS = 0.5       # the largest step when bold ones have failed
 
 
 cdef class Marquardt:
@@ -40,6 +43,7 @@ cdef class Marquardt:
     cdef double* jacobian
     cdef double* curvature
     cdef double* scale
+    cdef double* norms   # of J's columns and rows at the step before
     cdef double* widest  # the largest scale met, which keeps damping steady
     cdef double* step
     cdef double* previous
@@ -55,6 +59,7 @@ cdef class Marquardt:
         self.jacobian, self.curvature = scratch(self.owned, m * n), scratch(self.owned, n * n)
         self.scale, self.widest = scratch(self.owned, n), scratch(self.owned, n)
         self.step, self.work = scratch(self.owned, m + n), scratch(self.owned, m + n)
+        self.norms = scratch(self.owned, m + n)
         self.previous, self.residual = scratch(self.owned, n), scratch(self.owned, m)
 
     cdef inline double* parameters(self) noexcept nogil:
@@ -63,10 +68,20 @@ cdef class Marquardt:
     cdef inline double* residuals(self) noexcept nogil:
         return self.tape.arenas.value + self.tape.output.offset
 
+    cdef int inner_solves_succeed(self) except -1 with gil:
+        try:
+            self.tape.sweep_values()
+        except SolveError:
+            return False
+        return True
+
     cdef double evaluate(self) except -1.0 nogil:
         """The cost ‖Ω‖², infinite where Ω is not finite."""
         self.is_current = self.has_curvature = False
-        self.tape.sweep_values()
+        if not self.tape.has_solves:
+            self.tape.sweep_values()
+        elif not self.inner_solves_succeed():
+            return INFINITY
         cdef double cost = v_dot(self.m, self.residuals(), self.residuals())
         return cost if cost == cost else INFINITY
 
@@ -134,7 +149,7 @@ cdef class Marquardt:
                 self.qr.solve_normal(self.work)
                 v_axpy(n, 1.0, x, self.work)
                 v_axpy(n, -1.0, self.work, x)
-                change = self.relative(self.work, x)
+                change = self.scaled_share(self.work, x)
                 if change * change <= 1e-13 * last and change <= 1e-9:  # what the next step would change
                     return CONVERGED
                 if not change < SLOW * last:
@@ -148,20 +163,49 @@ cdef class Marquardt:
         self.qr.solve_r(x)
         return CONVERGED
 
-    cdef double relative(self, const double* step, const double* base) noexcept nogil:
+    cdef double scaled_share(self, const double* part, const double* whole) noexcept nogil:
+        """In Euclidean norms, with each parameter scaled by its effect on the residuals."""
         cdef double moved = 0.0, size = 0.0
         cdef Py_ssize_t j
         for j in range(self.n):
-            moved += (self.scale[j] * step[j]) ** 2
-            size += (self.scale[j] * base[j]) ** 2
+            moved += (self.scale[j] * part[j]) ** 2
+            size += (self.scale[j] * whole[j]) ** 2
         return 0.0 if moved == 0.0 else sqrt(moved / size)
 
-    cdef bint is_rounding(self, double size) noexcept nogil:
+    cdef double step_size(self, double near_zero) noexcept nogil:
+        cdef double size = 0.0, share
         cdef Py_ssize_t j
         for j in range(self.n):
-            if not fabs(self.step[j]) <= TINY_STEP:
-                return size <= ROUNDING
-        return True
+            share = fabs(self.step[j]) / (fabs(self.parameters()[j]) + near_zero) if self.step[j] != 0.0 else 0.0
+            if not share <= size:
+                size = share if share == share else INFINITY
+        return size
+
+    cdef bint is_rounding(self, double size) noexcept nogil:
+        """Whether the step is small enough to be noise: beside its parameter, the others, or the misses."""
+        cdef double moved = 0.0
+        cdef Py_ssize_t j
+        for j in range(self.n):
+            moved += (self.scale[j] * self.step[j]) ** 2
+        return (
+            size <= ROUNDING or self.scaled_share(self.step, self.parameters()) <= SOLVED
+            or moved <= SOLVED * SOLVED * v_dot(self.m, self.residuals(), self.residuals())
+        )
+
+    cdef bint has_steady_jacobian(self) noexcept nogil:
+        """Whether J is as it was at the last call. Then the problem is linear across the step, in any units."""
+        cdef Py_ssize_t k, n = self.n
+        cdef const double* row
+        cdef double norm
+        cdef bint is_steady = True
+        for k in range(n + self.m):
+            row = self.jacobian + (k - n) * n
+            norm = self.scale[k] if k < n else sqrt(v_dot(n, row, row))
+            # A best fit may have residuals that hardly depend on the parameters.
+            if k < n or self.is_square:
+                is_steady &= fabs(norm - self.norms[k]) <= 1e-6 * norm
+            self.norms[k] = norm
+        return is_steady
 
     cdef int undamped_step(self, bint newton) except -1 nogil:
         """Sets `step` from the factor at hand. Gauss-Newton, unless `newton` asks for E too."""
@@ -199,7 +243,7 @@ cdef class Marquardt:
         while self.has_factor and self.iterations < MAX_CHORDS and self.evaluate() < INFINITY:
             self.iterations += 1
             self.undamped_step(False)
-            size = self.relative(self.step, self.parameters())
+            size = self.step_size(NEAR_ZERO)
             # An old factor proves nothing, so a fresh one always has the last word.
             if size <= SOLVED / 2:
                 return self.finish()
@@ -213,29 +257,48 @@ cdef class Marquardt:
         """Undamped steps, accepted without comparing costs, down to rounding level."""
         cdef double size, last = INFINITY
         cdef int outcome, slow = 0, _
+        cdef bint is_newton = self.is_square, is_last
+        clear(self.m + self.n, self.norms)
         for _ in range(MAX_FINISHING):
             outcome = self.linearise()
             if outcome == CONVERGED:
-                outcome = self.undamped_step(slow > 0)
+                outcome = self.undamped_step(is_newton)
             if outcome != CONVERGED:
                 return outcome
-            size = self.relative(self.step, self.parameters())
-            if not size < SLOW * last:
-                if self.is_rounding(size) and not size < last:
-                    return CONVERGED
-                slow += 1
-                if slow > 4 and not self.is_rounding(size):
-                    # Newton's method is slow only at a singular solution.
-                    return RANK_DEFICIENT if size < 10 * NEARLY_THERE else STALLED
+            size = self.step_size(NEAR_ZERO)
+            is_last = size <= SOLVED and self.step_size(0.0) <= ROUNDING
+            if not is_last and self.has_steady_jacobian():
+                is_last = size <= SOLVED or (not size < (SLOW if is_newton else 1.0) * last and self.is_rounding(size))
+            if not is_last and not size < SLOW * last:
+                slow += is_newton and size < 100 * NEARLY_THERE
+                if slow > 5:
+                    return RANK_DEFICIENT  # so near a solution, Newton's method is slow only if that is singular
+                is_newton |= self.tape.has_second_order
             v_axpy(self.n, 1.0, self.step, self.parameters())
             self.iterations += 1
             if self.evaluate() == INFINITY:
                 return NOT_FINITE
-            if size <= SOLVED:
+            if is_last:
                 self.is_current = True  # so small a step leaves J as it was
                 return CONVERGED
             last = size
         return STALLED
+
+    cdef int confirm_minimum(self) except -1 nogil:
+        """Steps also vanish at a maximum or a saddle, where a symmetric guess may stay."""
+        cdef Py_ssize_t i, k, n = self.n
+        cdef double* rows = self.curvature
+        if self.is_square or not self.tape.has_second_order:
+            return CONVERGED
+        if self.factor_curvature() != CONVERGED:
+            return RANK_DEFICIENT
+        self.has_curvature = False  # its copy is eliminated in place: K is positive definite if every pivot is
+        for k in range(n):
+            if not rows[k * n + k] > 0.0:
+                return NO_MINIMUM
+            for i in range(k + 1, n):
+                v_axpy(n - k, -rows[i * n + k] / rows[k * n + k], rows + k * n + k, rows + i * n + k)
+        return CONVERGED
 
     cdef double gain(self, double cost, double trial) noexcept nogil:
         """The fall in cost over the fall that the linear model predicted."""
@@ -246,7 +309,7 @@ cdef class Marquardt:
             predicted -= moved * (2 * self.residual[i] + moved)
         return (cost - trial) / predicted if predicted > 0.0 else 1.0
 
-    cdef int minimise(self) except -1 nogil:
+    cdef int minimise(self, bint is_cautious) except -1 nogil:
         """Converges from the present parameters. On failure it leaves the best ones found."""
         cdef double trial, growth, damping = 0.0, cost = self.evaluate()
         cdef Py_ssize_t j, n = self.n
@@ -267,7 +330,7 @@ cdef class Marquardt:
             copy(self.m, self.residuals(), self.residual)
             if regular:
                 self.undamped_step(False)
-                if self.relative(self.step, self.previous) <= NEARLY_THERE:
+                if self.step_size(NEAR_ZERO) <= NEARLY_THERE:
                     return self.finish()
             elif damping == 0.0:
                 damping = 1e-6
@@ -275,6 +338,8 @@ cdef class Marquardt:
             while True:
                 trial = INFINITY
                 if damping == 0.0 or self.damped_step(damping):
+                    if is_cautious and self.step_size(0.1) > CAUTIOUS:
+                        v_scale(n, CAUTIOUS / self.step_size(0.1), self.step, self.step)
                     v_axpy(n, 1.0, self.step, self.parameters())
                     trial = self.evaluate()
                 if trial < cost:
@@ -307,7 +372,8 @@ cdef class Marquardt:
 
     def state(self):
         """The parameters, the residuals and J, as they stand."""
-        self.plan.fill(self.tape, self.jacobian)
+        if not self.tape.has_solves:  # an inner solve that failed has no derivatives
+            self.plan.fill(self.tape, self.jacobian)
         jacobian = snapshot(self.m * self.n, self.jacobian).reshape(self.m, self.n)
         return snapshot(self.n, self.parameters()), snapshot(self.m, self.residuals()), jacobian
 

@@ -33,6 +33,8 @@ cdef class Node:
     cdef Py_ssize_t arity
     cdef list owned
     cdef bint selects  # may discard entries of its operands
+    cdef bint solves  # may fail to converge
+    cdef bint lacks_second_order  # or may turn out to
     cdef bint is_affine  # its local Jacobian never changes
 
     def __init__(self, str name, operands, Py_ssize_t size):

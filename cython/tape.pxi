@@ -35,6 +35,7 @@ cdef class Tape:
     cdef Arenas arenas
     cdef Operand argument, output
     cdef Nodes steps
+    cdef bint has_solves, has_second_order
     cdef int64_t[:, ::1] input_ranges, adjoint_ranges
     cdef Jacobian plan
 
@@ -97,6 +98,8 @@ cdef class Tape:
                 for operand in node.taped_operands():
                     self.note_reader(readers, offsets, operand[0], node)
         self.nodes = [node for node in self.nodes if node in readers]
+        self.has_solves = any([node.solves for node in self.nodes])
+        self.has_second_order = not any([node.lacks_second_order for node in self.nodes])
         self.steps = Nodes(fuse(self.nodes, readers))
         self.input_ranges = np.array(self.inputs, np.int64)
         ranges = self.inputs + [

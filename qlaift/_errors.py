@@ -34,6 +34,14 @@ class UnsupportedError(QlaiftError):
     """A feature that qlaift refuses rather than approximates."""
 
 
+class ShapeError(InputError, IndexError, ValueError):
+    """An index or shape does not fit a taped array. It is also what NumPy would raise."""
+
+
+class MissingMethodError(UnsupportedError, AttributeError):
+    """A taped array lacks a method of NumPy's arrays."""
+
+
 class ForeignValueError(QlaiftError):
     """A taped value was used outside the recording that it belongs to."""
 
@@ -44,7 +52,7 @@ class BranchError(QlaiftError):
     def __init__(self, place: str, expected: bool) -> None:
         super().__init__(
             f"the condition at {place} was {expected} when recorded and is {not expected} now. "
-            "Write the branch with np.where, or record again at this argument."
+            "Write the branch with np.where, which a residual or a replay may take either way."
         )
 
 
@@ -71,7 +79,7 @@ class ConvergenceError(SolveError):
 
 
 def solve_error(name: str, cause: str, parameters: Any, residuals: Any, jacobian: Any) -> SolveError:
-    """The error for a solve node that ended "singular", "not finite" or "stalled"."""
+    """The error for a solve node that ended "singular", "not finite", "no minimum" or "stalled"."""
     worst = f"the largest of its {len(residuals)} residuals is {abs(residuals).max(initial=0):.3g}"
     error: SolveError
     if cause == "singular":
@@ -81,6 +89,8 @@ def solve_error(name: str, cause: str, parameters: Any, residuals: Any, jacobian
         )
     elif cause == "not finite":
         error = ConvergenceError(f"{name}: the residuals or their Jacobian are not finite. Start from another guess.")
+    elif cause == "no minimum":
+        error = ConvergenceError(f"{name} stopped at a maximum or a saddle point. Start from a less symmetric guess.")
     else:
         error = ConvergenceError(f"{name} did not converge: {worst}. Check that a solution exists, or start nearer.")
     error._state = parameters, residuals, jacobian

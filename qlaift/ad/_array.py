@@ -3,12 +3,15 @@
 import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from typing import Any, NoReturn
+from weakref import WeakValueDictionary
 
 import numpy as np
 
 from qlaift import _tape
-from qlaift._errors import InputError, UnsupportedError
+from qlaift._errors import InputError, MissingMethodError, ShapeError, UnsupportedError
 from qlaift._types import Floats
 from qlaift.ad._scope import Scope, Slots, Value
 from qlaift.ad._sparse import Sparse
@@ -35,14 +38,45 @@ def _method(function: Any) -> Callable[..., "Array"]:
     return method
 
 
-class Array:
-    """An array of floats that a recorded function computes. It is immutable and holds no numbers itself."""
+def _in_place(function: Any) -> Callable[..., "Array"]:
+    """As in NumPy, every name of the array sees the change. Views would have to as well, so they forbid it."""
 
-    __slots__ = ("_is_mask", "_value", "shape")
+    def method(self: "Array", other: Any) -> "Array":
+        result: Array = FUNCTIONS[function](self, other)
+        if not self.shape:
+            return result
+        if len(self._views or ()) > 1 or result.shape != self.shape:
+            raise UnsupportedError("this taped array cannot change in place, as it has or is a view. Write a = a + b.")
+        self._value, self._is_mask = result._value, result._is_mask
+        return self
+
+    return method
+
+
+@contextmanager
+def _fitting(array: "Array") -> Iterator[None]:
+    try:
+        yield
+    except (IndexError, ValueError) as error:
+        raise ShapeError(f"for a taped array of the shape {array.shape}: {error}") from None
+
+
+class Array:
+    """An array of floats that a recorded function computes. It holds no numbers itself."""
+
+    __slots__ = ("__weakref__", "_is_mask", "_value", "_views", "shape")
     __array_priority__ = 1000.0  # SciPy's sparse matrices defer to this
 
     def __init__(self, value: Value, shape: Shape, is_mask: bool = False) -> None:
         self._value, self.shape, self._is_mask = value, shape, is_mask
+        # The live arrays that would share memory with this one in NumPy.
+        self._views: WeakValueDictionary[int, Array] | None = None
+
+    def _shared_with(self, view: "Array") -> "Array":
+        if self.shape and view.shape:
+            self._views = view._views = self._views or WeakValueDictionary({id(self): self})
+            self._views[id(view)] = view
+        return view
 
     @property
     def size(self) -> int:
@@ -68,8 +102,26 @@ class Array:
         return f"<taped array of shape {self.shape}>"
 
     def reshape(self, *shape: Any) -> "Array":
-        blank = np.broadcast_to(0.0, self.shape).reshape(*shape)
-        return Array(self._value, blank.shape, self._is_mask)
+        with _fitting(self):
+            blank = np.broadcast_to(0.0, self.shape).reshape(*shape)
+        return self._shared_with(Array(self._value, blank.shape, self._is_mask))
+
+    def copy(self) -> "Array":
+        return Array(self._value, self.shape, self._is_mask)
+
+    def flatten(self) -> "Array":
+        return self.ravel().copy()
+
+    def astype(self, dtype: Any) -> "Array":
+        if np.dtype(dtype) != np.float64:
+            self._refuse_conversion()
+        return Array(self._value, self.shape)
+
+    def __getattr__(self, name: str) -> Any:
+        # NumPy applies a ufunc to an array of objects by calling their methods of that name.
+        if isinstance(ufunc := getattr(np, name, None), np.ufunc):
+            return partial(ufunc, self)
+        raise MissingMethodError(f"a taped array has no {name}. Write it with supported functions, or use ad.custom.")
 
     def ravel(self) -> "Array":
         return self.reshape(-1)
@@ -82,10 +134,11 @@ class Array:
             raise UnsupportedError("indexing by a taped value would fix its outcome for all replays. Use np.where.")
         # Rows are contiguous, so they need neither a node nor an array of positions.
         if self.shape and (type(key) is int or (isinstance(key, slice) and key.step in (None, 1))):
-            rows, row_size = range(len(self))[key], math.prod(self.shape[1:])
+            with _fitting(self):
+                rows, row_size = range(len(self))[key], math.prod(self.shape[1:])
             if isinstance(rows, int):
-                return self._view(rows * row_size, self.shape[1:])
-            return self._view(rows.start * row_size if rows else 0, (len(rows), *self.shape[1:]))
+                return self._shared_with(self._view(rows * row_size, self.shape[1:]))
+            return self._shared_with(self._view(rows.start * row_size if rows else 0, (len(rows), *self.shape[1:])))
         return rearrange(self, lambda positions: positions[key])
 
     def _view(self, start: int, shape: Shape) -> "Array":
@@ -121,7 +174,9 @@ class Array:
         return box
 
     def __setitem__(self, key: Any, value: Any) -> NoReturn:
-        raise UnsupportedError("taped arrays are immutable. Build a new one with np.concatenate or np.where.")
+        raise UnsupportedError(
+            "a taped array's entries cannot be assigned. Build a new one with np.concatenate or np.where."
+        )
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         if "out" in options:
@@ -150,6 +205,9 @@ class Array:
     __and__, __rand__ = _operator(np.bitwise_and), _operator(np.bitwise_and, True)
     __or__, __ror__ = _operator(np.bitwise_or), _operator(np.bitwise_or, True)
     __neg__, __pos__, __abs__ = _operator(np.negative), _operator(np.positive), _operator(np.absolute)
+    __iadd__, __isub__, __imul__ = _in_place(np.add), _in_place(np.subtract), _in_place(np.multiply)
+    __itruediv__, __ipow__, __imatmul__ = _in_place(np.divide), _in_place(np.power), _in_place(np.matmul)
+    __iand__, __ior__ = _in_place(np.bitwise_and), _in_place(np.bitwise_or)
     __invert__ = _operator(np.invert)
     __lt__, __le__ = _operator(np.less), _operator(np.less_equal)
     __gt__, __ge__ = _operator(np.greater), _operator(np.greater_equal)
@@ -158,7 +216,8 @@ class Array:
     __floordiv__ = __rfloordiv__ = _method(np.floor_divide)
     sum, mean, prod = _method(np.sum), _method(np.mean), _method(np.prod)
     cumsum, dot, clip = _method(np.cumsum), _method(np.dot), _method(np.clip)
-    max, min, std, var = _method(np.max), _method(np.min), _method(np.std), _method(np.var)
+    max, min, squeeze = _method(np.max), _method(np.min), _method(np.squeeze)
+    any, all = _method(np.any), _method(np.all)
 
 
 Operand = Array | Floats
@@ -170,8 +229,8 @@ def plain(value: Any, what: str = "a constant") -> Floats:
         array = np.asarray(value)
     except ValueError as error:
         raise InputError(f"{what} is not a rectangular array of numbers: {error}") from None
-    if array.dtype.kind not in "biuf" or isinstance(value, np.ma.MaskedArray):
-        raise InputError(f"{what} must hold real numbers, not {type(value).__name__} of {array.dtype}.")
+    if array.dtype.kind not in "biuf" or type(value).__name__ in ("MaskedArray", "matrix"):
+        raise InputError(f"{what} must be a plain array of real numbers, not {type(value).__name__} of {array.dtype}.")
     return np.asarray(array, np.float64, order="C")
 
 
@@ -210,7 +269,8 @@ def append(scope: Scope, node: _tape.Node, shape: Shape) -> Array:
 def new_input(scope: Scope, source: Operand) -> Array:
     """A fresh input of `scope`, fed by a constant or by a value of its parent."""
     slots = scope.add_input(on_tape(scope.parent or scope, source))
-    return Array(Value(scope, slots), source.shape, isinstance(source, Array) and source._is_mask)
+    array = Array(Value(scope, slots), source.shape, isinstance(source, Array) and source._is_mask)
+    return source._shared_with(array) if isinstance(source, Array) else array
 
 
 def finish(scope: Scope, result: Any) -> Shape:
@@ -237,9 +297,12 @@ def sparse_product(matrix: Sparse, array: Array, name: str = "a sparse product")
 
 def rearrange(array: Array, move: Callable[[Any], Any]) -> Array:
     """Does to `array` what `move` does to an array of its positions."""
-    moved = np.asarray(move(np.arange(array.size).reshape(array.shape)))
+    with _fitting(array):
+        moved = np.asarray(move(original := np.arange(array.size).reshape(array.shape)))
     positions = moved.ravel()
     if (np.diff(positions) == 1).all():
-        return array._view(int(positions[0]) if len(positions) else 0, moved.shape)
-    picked = sparse_product(Sparse.gather(positions, array.size), array, "indexing")
-    return Array(picked._value, moved.shape, array._is_mask)
+        result = array._view(int(positions[0]) if len(positions) else 0, moved.shape)
+    else:
+        picked = sparse_product(Sparse.gather(positions, array.size), array, "indexing")
+        result = Array(picked._value, moved.shape, array._is_mask)
+    return array._shared_with(result) if np.may_share_memory(moved, original) else result

@@ -99,7 +99,10 @@ def checkpoint(function: Function) -> Function:
             shape = finish(body, flat[0] if len(flat) == 1 else np.concatenate(flat))
         joined = append(outer, _tape.Checkpoint(body.tape, body.sources), shape)
         ends = np.cumsum([part.size for part in parts]).tolist()
-        results = tuple(joined[end - a.size : end].reshape(a.shape) for a, end in zip(parts, ends, strict=True))
+        results = tuple(
+            Array(joined[end - part.size : end]._value, part.shape, isinstance(part, Array) and part._is_mask)
+            for part, end in zip(parts, ends, strict=True)
+        )
         return results if isinstance(result, tuple) else results[0]
 
     return checkpointed

@@ -75,7 +75,8 @@ def where(condition: Any, chosen: Any, otherwise: Any) -> Array:
     return _mask(result) if _is_mask(chosen) and _is_mask(otherwise) else result
 
 
-def _clip(array: Any, low: Any, high: Any) -> Any:
+def _clip(array: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    low, high = a_min if min is None else min, a_max if max is None else max
     raised = array if low is None else np.maximum(array, low)
     return raised if high is None else np.minimum(raised, high)
 
@@ -139,7 +140,8 @@ def diff(array: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: An
         parts = [operand(part) for part in (prepend, array, append) if part is not None]
         array = concatenate([part if part.ndim else broadcast_to(part, edge) for part in parts], axis)
     for _ in range(n):
-        array = _along(array, axis, slice(1, None)) - _along(array, axis, slice(-1))
+        later, earlier = _along(array, axis, slice(1, None)), _along(array, axis, slice(-1))
+        array = later != earlier if _is_mask(array) else later - earlier
     return array
 
 
@@ -151,10 +153,7 @@ def _join(join: Callable[..., Any], values: Sequence[Any], **options: Any) -> Ar
     if all(map(_is_mask, values)):
         joined = _mask(joined)
     positions = [np.arange(end - part.size, end).reshape(part.shape) for part, end in zip(parts, ends, strict=True)]
-    try:
-        return rearrange(joined, lambda _: join(positions, **options))
-    except ValueError as error:
-        raise InputError(f"np.{join.__name__}: {error}") from None
+    return rearrange(joined, lambda _: join(positions, **options))
 
 
 def concatenate(values: Sequence[Any], axis: int | None = 0) -> Array:
@@ -230,7 +229,7 @@ def register() -> None:
             np.add: _add,
             np.multiply: _multiply,
             np.power: _power,
-            np.positive: lambda array: array,
+            np.positive: Array.copy,
             np.greater: partial(_compare, "less", True),
             np.greater_equal: partial(_compare, "less_equal", True),
             np.logical_and: partial(_logical, "minimum"),
@@ -246,6 +245,9 @@ def register() -> None:
             np.prod: partial(_reduce, partial(_fold_axis, operator.mul)),
             np.max: partial(_reduce, partial(_fold_axis, np.maximum)),
             np.min: partial(_reduce, partial(_fold_axis, np.minimum)),
+            np.any: lambda array, axis=None: np.sum(array != 0, axis) > 0,
+            np.all: lambda array, axis=None: np.sum(array == 0, axis) == 0,
+            np.copy: Array.copy,
             np.cumsum: cumsum,
             np.diff: diff,
             np.concatenate: concatenate,

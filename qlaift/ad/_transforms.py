@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qlaift import _tape
-from qlaift._errors import ForeignValueError, InputError
+from qlaift._errors import ForeignValueError, InputError, UnsupportedError
 from qlaift._types import Floats
 from qlaift.ad import _scope
 from qlaift.ad._array import Shape, finish, is_taped, new_input, plain
@@ -20,7 +20,13 @@ Function = Callable[..., Any]
 def trace(function: Function, argument: Floats) -> tuple[_tape.Tape, Shape]:
     """The finished tape of `function` and the shape of its result. Only a branch makes it compute."""
     with _scope.opened(None) as scope:
-        return scope.tape, finish(scope, function(new_input(scope, argument)))
+        try:
+            return scope.tape, finish(scope, function(new_input(scope, argument)))
+        except ValueError as error:
+            # NumPy wraps our refusal when a taped value is assigned into one of its arrays.
+            if isinstance(error.__cause__, UnsupportedError):
+                raise error.__cause__ from None
+            raise
 
 
 def _numbers(value: Any, what: str) -> Floats:

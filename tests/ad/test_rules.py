@@ -46,6 +46,13 @@ def best_fit_of_many(a, b):
     return ad.least_squares(lambda c: (np.exp(c * a) - b - a).ravel(), np.ones(4) / 2)
 
 
+def through_an_alias(a, b):
+    total = alias = a.copy()
+    total += np.diff(total, prepend=0.0)
+    total *= b
+    return alias * a
+
+
 def looped(a, b):
     for _ in range(3):
         a, total = ad.checkpoint(lambda state, scale: (np.sin(state * b) * scale, state.sum()))(a, 1.5)
@@ -89,6 +96,12 @@ CASES = {
     "fused on overlapping slices": lambda a, b: np.sin(np.diff(np.tile((a * b).ravel(), 50)) ** 2)[::60],
     "custom": lambda a, b: cube(a * b) * softplus(b),
     "checkpoint": looped,
+    "in place": through_an_alias,
+    "masks stay masks": lambda a, b: (
+        a * (np.add(*ad.checkpoint(lambda x: (x > 0, x < 2))(a)) + np.diff(a > 0, axis=0).any() * 1.0)
+    ),
+    "ufunc of an array of scalars": lambda a, b: np.exp(np.array([a[0, 0], b[0, 0]])) * a.flatten().clip(max=9)[:2],
+    "a constant zero hides an infinite slope": lambda a, b: np.sqrt(a * np.arange(4.0)),
     "chained roots": chained_roots,
     "nested roots": nested_roots,
     "best fit": best_fit,

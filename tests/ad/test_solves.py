@@ -101,6 +101,48 @@ def test_a_replay_solves_again_whatever_came_before():
     assert recording.grad([3.0, 1.0])[0] == pytest.approx(1 / 3, rel=1e-12)
 
 
+@pytest.mark.parametrize("size", [1.0, 1e8, 1e11, 1e14])
+def test_a_large_parameter_does_not_hide_a_small_one(size):
+    def rate(x):
+        return ad.root(lambda c: np.stack([c[0] - size * x[0], (np.exp(-10 * c[1]) - x[1]) * 1e-6]), [0.0, 0.0])[1]
+
+    value, gradient = ad.value_and_grad(rate)([1.1, 0.6])
+    assert (value, gradient[1]) == pytest.approx((-np.log(0.6) / 10, -1 / 6), rel=1e-11)
+
+
+def test_tiny_parameters_keep_their_relative_accuracy():
+    recording = ad.record(lambda x: ad.root(lambda c: c * c - x, 1e-20), 1e-40)
+    assert [recording(x) / np.sqrt(x) for x in (1e-40, 2e-40)] == pytest.approx([1, 1], rel=1e-11)
+
+
+def test_solutions_near_zero_converge_despite_rounding():
+    for quote in np.geomspace(1e-7, 1e-3, 60):
+        rate = ad.root(lambda r, quote=quote: ((1 + r / 365) ** 7 - 1) * 360 / 7 - quote, 0.01)
+        assert rate == pytest.approx(365 * np.expm1(np.log1p(7 * quote / 360) / 7), abs=1e-12)
+    fit = ad.least_squares(lambda c: c[0] + c[1] * T - 1e8 * T, [1.0, 1.0])
+    assert fit == pytest.approx([0, 1e8], abs=1e-6)
+
+
+@pytest.mark.parametrize(("strike", "expiry", "volatility", "guess"), [(80, 0.02, 0.8, 0.2), (110, 2, 0.1, 1.0)])
+def test_implied_volatility_across_a_plateau(strike, expiry, volatility, guess):
+    def call(sigma):
+        width = sigma * np.sqrt(expiry)
+        d1 = np.log(100 / strike) / width + width / 2
+        return 100 * ad.norm_cdf(d1) - strike * ad.norm_cdf(d1 - width)
+
+    assert ad.root(lambda sigma: call(sigma) - call(volatility), guess) == pytest.approx(volatility, rel=1e-11)
+
+
+def test_an_inner_solve_may_fail_at_a_trial_point():
+    assert ad.root(lambda a: ad.root(lambda y: np.exp(y) - a, 0.0) + 2, 1.0) == pytest.approx(np.exp(-2), rel=1e-13)
+
+
+def test_a_fit_needs_no_second_derivatives_of_a_custom_function():
+    sinh = ad.custom(np.sinh, vjp=lambda x, y, seed: seed * np.cosh(x))
+    fit = ad.least_squares(lambda c: np.stack([c - 1, sinh(c) + 3]), 0.0, adjoint="pseudo-inverse")
+    assert fit - 1 + np.cosh(fit) * (np.sinh(fit) + 3) == pytest.approx(0, abs=1e-10)
+
+
 def test_a_taped_guess_chooses_the_root_on_every_replay():
     recording = ad.record(lambda x: ad.root(lambda c: c * c - 4, x), 1.0)
     assert [recording(1.0), recording(-1.0)] == [2.0, -2.0]
@@ -115,6 +157,11 @@ def test_a_taped_guess_chooses_the_root_on_every_replay():
         (lambda: ad.root(lambda c: np.log(c), -1.0), qlaift.ConvergenceError),
         (lambda: ad.least_squares(lambda c: (c[0] + c[1]) * T - 1, [0.0, 0.0]), qlaift.SingularError),
         (lambda: ad.least_squares(lambda c: c.sum() - 1, [0.0, 0.0]), qlaift.SingularError),
+        (lambda: ad.root(lambda c: np.stack([c[0] - 1e13, c[1] ** 2 + 1]), [0.0, 3.0]), qlaift.SolveError),
+        (
+            lambda: ad.least_squares(lambda c: np.concatenate([c * c * T - T, c[None] / 9]), 0.0),
+            qlaift.ConvergenceError,
+        ),
         (lambda: ad.root(lambda c: c * T, 1.0), qlaift.InputError),
         (lambda: two_quotes([1, 1], adjoint="approximate"), qlaift.InputError),
         (lambda: ad.hessian(two_quotes)([1.0, 2.0]), qlaift.UnsupportedError),

@@ -103,7 +103,10 @@ def in_place(x):
         (lambda x: np.array([x[0], x[1]], float), "drop its derivative"),
         (lambda x: np.asarray(x), "drop its derivative"),
         (lambda x: x[x > 0], "np.where"),
-        (lambda x: x.__setitem__(0, 1), "immutable"),
+        (lambda x: x.__setitem__(0, 1), "cannot be assigned"),
+        (lambda x: np.zeros(2).__setitem__(0, x[0]), "drop its derivative"),
+        (lambda x: x[:1].__imul__(2), "in place"),
+        (lambda x: x.argsort(), "argsort"),
         (in_place, "in place"),
     ],
 )
