@@ -63,6 +63,9 @@ def _child(job: Callable[[], Any], pipe: int) -> NoReturn:
     try:
         gc.disable()  # the parent owns these objects and their finalisers
         faulthandler.disable()
+        # The user's callbacks must not act on the quotes and dates that we invent here.
+        for observer in [each for each in gc.get_objects() if issubclass(type(each), ql.Observer)]:
+            vars(observer).pop("this", None)
         outcome: tuple[Any, Exception | None]
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
@@ -104,7 +107,7 @@ def isolated(job: Callable[[], T]) -> T:
             with suppress(ProcessLookupError, ChildProcessError):
                 os.kill(child, signal.SIGKILL)
                 os.waitpid(child, 0)
-    for note in notes:
+    for note in dict.fromkeys(notes):
         warn(note)
     if error:
         raise error

@@ -17,10 +17,9 @@ class Kind(IntEnum):
     AVERAGED = 5
     AVERAGED_BY_LOG = 6  # QuantLib's approximation of the forecast part by ln(P(start) / P(end))
     COMPOUNDED_FUTURE = 7
-    AVERAGED_TO_PILLAR = 8  # where the last fixing runs past the period, the forward before that end is extended
 
 
-AVERAGES = (Kind.AVERAGED, Kind.AVERAGED_BY_LOG, Kind.AVERAGED_TO_PILLAR)
+AVERAGES = (Kind.AVERAGED, Kind.AVERAGED_BY_LOG)
 NO_CURVE = -1
 NEVER = 2**30  # the fixing date of a rate that is always forecast
 

@@ -42,13 +42,12 @@ class Terms(NamedTuple):
 
 
 class Steps(NamedTuple):
-    """Each adds s = ratio · (exp(stretch · (L(start) − L(end))) − 1) to its window, or ln(1 + s) if compounded."""
+    """Each adds s = ratio · (exp(L(start) − L(end)) − 1) to its window, or ln(1 + s) if compounded."""
 
     window: Ints
     start: Ints
     end: Ints
     ratio: Floats
-    stretch: Floats
     is_compounded: Bools
 
 
@@ -93,7 +92,7 @@ class _Resolver:
         self.scale = table["nominal"] * table["elapsed" if to_date else "accrual"]
         self.fixed = self.scale * table["rate"]  # every coupon's amount that needs no forecast
         self.terms = _Columns(np.int64, np.float64, np.int64, np.int64, np.int64, np.int64, np.bool_)
-        self.steps = _Columns(np.int64, np.int64, np.int64, np.float64, np.float64, np.bool_)
+        self.steps = _Columns(np.int64, np.int64, np.int64, np.float64, np.bool_)
         self.gaps = _Columns(np.int64, np.int64, np.int64)
         self.windows = 0
 
@@ -181,14 +180,7 @@ class _Resolver:
             self.add_growth(curve, rows, weights, days.starts, days.ends)
         elif len(days.ratios):
             start, end = points(curve, days.starts), points(curve, days.ends)
-            self.steps.add(
-                self.windows,
-                start,
-                end,
-                days.ratios,
-                days.stretches,
-                period.kind in (Kind.COMPOUNDED, Kind.AVERAGED_BY_LOG),
-            )
+            self.steps.add(self.windows, start, end, days.ratios, period.kind != Kind.AVERAGED)
             self.terms.add(rows, weights, self.pay[rows], 0, 0, self.windows, is_average)
             self.fixed[rows] -= 0.0 if is_average else weights
             self.windows += 1

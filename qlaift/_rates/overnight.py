@@ -24,14 +24,13 @@ class Period:
 
 @dataclass(frozen=True)
 class Days:
-    """Each forecast step earns ratio · ((P(start) / P(end)) ** stretch − 1)."""
+    """Each forecast step earns ratio · (P(start) / P(end) − 1)."""
 
     known: float  # the fixed days' growth factor, or their sum if averaged
     length: float  # the year fraction that turns interest into a rate
     starts: Ints
     ends: Ints
     ratios: Floats
-    stretches: Floats
     missing: Ints
 
 
@@ -69,11 +68,7 @@ def observe(period: Period, index: Index, setting: Setting) -> Days:
         starts, ends, ratios = values[known : known + 1], values[count : count + 1], np.ones(1)
     elif known < count and period.kind == Kind.COMPOUNDED:
         starts, ends, ratios = _telescoped(starts, ends, ratios)
-    reached = np.minimum(ends, period.last) if period.kind == Kind.AVERAGED_TO_PILLAR else ends
-    stretches = (ends - starts) / (reached - starts)
-    return Days(
-        float(growth), length, starts, reached, ratios, stretches, np.unique(fixing_dates[:known][np.isnan(earned)])
-    )
+    return Days(float(growth), length, starts, ends, ratios, np.unique(fixing_dates[:known][np.isnan(earned)]))
 
 
 def _telescoped(starts: Ints, ends: Ints, ratios: Floats) -> tuple[Ints, Ints, Floats]:

@@ -28,10 +28,10 @@ def _numbered(*columns: Ints) -> tuple[Ints, list[Ints]]:
     return np.flatnonzero(is_used), [position[column] for column in columns]
 
 
-def _signed_sum(width: int, *parts: tuple[Ints, Any]) -> Sparse:
-    """Row i adds each part's factor at that part's i-th position; a position of −1 adds nothing."""
+def _signed_sum(width: int, *parts: tuple[Ints, int]) -> Sparse:
+    """Row i adds each part's sign at that part's i-th position; a position of −1 adds nothing."""
     columns, count = np.array([positions for positions, _ in parts]), len(parts[0][0])
-    signs = np.array([np.broadcast_to(sign, count) for _, sign in parts]) * (columns >= 0)
+    signs = np.array([[sign] for _, sign in parts]) * (columns >= 0)
     return Sparse.of(np.arange(count), np.maximum(columns, 0), signs, (count, width))
 
 
@@ -46,10 +46,8 @@ class Pricer:
         )
         basis, self._curved = curves.basis(points)
 
-        examples, place = distinct(step_start, step_end, steps.ratio, steps.stretch, steps.is_compounded)
-        stretch = steps.stretch[examples]
-        growth = _signed_sum(len(points), (step_start[examples], stretch), (step_end[examples], -stretch))
-        self._step_growth = growth.times(basis)
+        examples, place = distinct(step_start, step_end, steps.ratio, steps.is_compounded)
+        self._step_growth = _signed_sum(len(points), (step_start[examples], 1), (step_end[examples], -1)).times(basis)
         self._step_ratio, self._step_is_compounded = steps.ratio[examples], steps.is_compounded[examples]
         self._windows = Sparse.of(steps.window, place, 1.0, (flows.windows, len(examples)))
 

@@ -9,24 +9,20 @@ import numpy as np
 
 from qlaift._conventions import currency_code
 from qlaift._errors import InputError, listing, suggestion
-from qlaift._files import market as market_file
 from qlaift._files.grids import is_table
 from qlaift._files.options import ReadOptions
-from qlaift._quantlib import isolation, names
-from qlaift._quantlib.file_market import pillar_dates
+from qlaift._quantlib import isolation
 from qlaift._quantlib.objects import helpers, instruments, term_structures, watch
 from qlaift._quantlib.objects.context import Context, naming
-from qlaift._quantlib.time import DayCount, plain_date
-from qlaift._rates.assembly import MOST_CURVES, MOST_QUOTES, Instrument, check_curves, gather_quotes, with_pillars
+from qlaift._rates.assembly import MOST_CURVES, MOST_QUOTES, Instrument, check_curves, gather_quotes
 from qlaift._rates.calibration import Calibration
-from qlaift._rates.dates import iso
 from qlaift._rates.diagnosis import LARGEST_BARE_CONVEXITY, unit_fault
-from qlaift._rates.model import CurveModel, MarketModel, Quotes, Setting, check_fx
+from qlaift._rates.model import MarketModel, Quotes, Setting, check_fx
+from qlaift._risk import object_curves
 from qlaift._risk.curve import Curve, labelled
 from qlaift._risk.trades import Trades
 from qlaift._types import Floats, Records
 
-NODE_TOLERANCE = 1e-8  # in log discount factors; QuantLib's global bootstrap stops at about 1e-9
 T = TypeVar("T")
 
 
@@ -102,8 +98,8 @@ class ObjectSource:
                 )
         return built
 
-    def _inspect(self, setting: Setting) -> tuple[list[int], list[Any], list[tuple[Records, int]]]:
-        """Each curve's reference date and shape, and each helper's coupons and pillar. Runs in isolation."""
+    def _inspect(self, setting: Setting) -> tuple[list[int], list[Any], list[tuple[Records, int]], list[int]]:
+        """Reference dates, shapes, each helper's coupons and pillar, and the linked curves. Runs in isolation."""
 
         def reference(curve: Curve) -> int:
             return (
@@ -124,7 +120,8 @@ class ObjectSource:
                 unbuilt = replace(context, term_structures=(None,) * len(references))
                 self._quotes(self._entries, self._read_helpers(self._entries, unbuilt), setting)
             raise
-        return references, shapes, self._read_helpers(self._entries, context)
+        linked = watch.linked_pairs(self._indexes, context.given_curves)
+        return references, shapes, self._read_helpers(self._entries, context), linked
 
     def _quotes(self, entries: Sequence[_Entry], built: Sequence[tuple[Records, int]], setting: Setting) -> Quotes:
         parts = [Instrument(e.id, e.kind, e.curve, 0.0, 1.0, *each) for e, each in zip(entries, built, strict=True)]
@@ -141,20 +138,6 @@ class ObjectSource:
             ):
                 raise InputError(f"quote {entry.id}: its convexity adjustment {fault}")
 
-    def _weights(self, curve: Curve) -> list[float]:
-        if curve._term_structure is not None:
-            # QuantLib's global bootstrap takes a future's miss in price.
-            return [
-                100.0 if e.kind.startswith("future") else 1.0
-                for e in self._entries
-                if self._names[e.curve] == curve.name
-            ]
-        weights = [1.0] * len(curve._helpers) if curve._weights is None else curve._weights
-        is_valid = all(isinstance(w, int | float | np.number) and (w == 0 or 1e-6 <= w <= 1e6) for w in weights)
-        if len(weights) != len(curve._helpers) or not is_valid:
-            raise InputError("weights needs one number for each helper: zero, or from 1e-6 to 1e6.")
-        return list(map(float, weights))
-
     def isolated(self, job: Callable[[], T]) -> T:
         try:
             return isolation.isolated(job)
@@ -168,56 +151,21 @@ class ObjectSource:
         asof, *_, needs_todays_fixing = isolation.settings_now()
         setting = Setting(asof, tuple(watch.read_index(index, asof) for index in self._indexes), needs_todays_fixing)
         self._check_units(values := self.values())
-        references, self._shapes, built = self.isolated(lambda: self._inspect(setting))
+        references, self._shapes, built, linked = self.isolated(lambda: self._inspect(setting))
         self.context = self._context(setting, references)
-        weights = np.concatenate(self._each_curve(self._weights))
+        self._watch.follow_links(linked, self.context.given_curves)
+        weights = np.concatenate(self._each_curve(lambda curve: object_curves.weights(curve, self._kinds(curve))))
         quotes = replace(self._quotes(self._entries, built, setting), values=values, weights=weights)
-        curves = self._each_curve(lambda curve: self._curve_model(curve, quotes))
+        shapes = dict(zip(self._names, self._shapes, strict=True))
+        curves = self._each_curve(lambda c: object_curves.curve_model(c, shapes[c.name], self.context, quotes))
         check_curves(curves, quotes)
         return MarketModel(setting, tuple(curves), quotes, self._currency, self._fx)
 
-    def _curve_model(self, curve: Curve, quotes: Quotes) -> CurveModel:
-        number, setting = self._names.index(curve.name), self.context.setting
-        if shape := self._shapes[number]:
-            interpolation, pillars, day_count = (
-                shape.interpolation,
-                shape.pillars,
-                DayCount(curve._term_structure.dayCounter()),
-            )
-        else:
-            interpolation, day_count = (
-                market_file.interpolation_name(str(curve._interpolation or "log_linear")),
-                names.day_count("Act/365F"),
-            )
-            chosen = (
-                None
-                if curve._pillars is None
-                else market_file.pillars(list(map(plain_date, curve._pillars)), self.options)
-            )
-            pillars = pillar_dates(setting.asof, chosen)
-        bare = CurveModel(
-            curve.name,
-            setting.indexes[number],
-            self._discounts[number],
-            interpolation,
-            self.context.references[number],
-            np.empty(0, np.int64),
-            day_count,
-            market_file.smoothing(curve._smoothing),
-        )
-        return with_pillars(bare, number, quotes, pillars)
+    def _kinds(self, curve: Curve) -> list[str]:
+        return [entry.kind for entry in self._entries if self._names[entry.curve] == curve.name]
 
     def confirm(self, calibration: Calibration, state: Floats) -> None:
-        nodes = state[calibration.curves.node_positions]
-        for name, shape, part in zip(self._names, self._shapes, calibration.curves.node_slices, strict=True):
-            if shape and (gaps := abs(nodes[part] - shape.logs)).max() > NODE_TOLERANCE:
-                first = int(np.argmax(gaps > NODE_TOLERANCE))
-                raise InputError(
-                    f"curve {name}: the fit to its helpers differs from its term_structure, from "
-                    f"{iso(shape.pillars[first])} on and by up to {gaps.max():.1e} in log discount factors. Pass "
-                    "exactly the helpers that the curve was built from, unfrozen and at the default accuracy. If it "
-                    "does not reprice them, as with monthly futures that end on a holiday, use its Global twin."
-                )
+        object_curves.confirm(self._shapes, calibration, state)
 
     def is_stale(self) -> bool:
         return self._watch.has_changed()

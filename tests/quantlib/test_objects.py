@@ -355,3 +355,48 @@ def test_a_kink_is_reported():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         book.risk()
+
+
+@pytest.mark.parametrize("make_index", [ql.USDLibor, ql.EURLibor])
+@pytest.mark.parametrize("indexed", [False, True])
+def test_libor_with_its_two_calendars(make_index, indexed):
+    for today in ql.UnitedKingdom().businessDayList(ql.Date(20, 11, 2026), ql.Date(30, 11, 2026)):
+        ql.Settings.instance().evaluationDate = today
+        handle = ql.RelinkableYieldTermStructureHandle()
+        index = make_index(ql.Period("3M"), handle)
+        helpers = [ql.DepositRateHelper(0.03, index), ql.FraRateHelper(0.031, 4, index)]
+        helpers += [ql.SwapRateHelper(0.033, ql.Period("6Y"), CALENDAR, ql.Annual, MF, ACT360, index)]
+        curve = ql.PiecewiseLogLinearDiscount(today, helpers, ACT360, ql.IterativeBootstrap(1e-15))
+        handle.linkTo(curve)
+        leg = ql.IborLeg([1e8], schedule(today + 5, today + 1800, "3M"), index, withIndexedCoupons=indexed)
+        market = qlaift.Market([qlaift.Curve("C", helpers, index=index, term_structure=curve)])
+        assert qlaift.Book(market, [leg]).risk().npv == pytest.approx(ql.CashFlows.npv(leg, handle, False), abs=1e-2)
+
+
+@pytest.mark.parametrize("name", ["LogLinearDiscount", "LinearZero"])
+def test_monthly_futures_that_end_on_holidays_get_the_exact_fit(name):
+    ql.Settings.instance().evaluationDate = TODAY
+    helpers = [ql.SofrFutureRateHelper(96 + month / 10, month, 2027, ql.Monthly) for month in range(3, 9)]
+    curve = getattr(ql, "Piecewise" + name)(TODAY, helpers, ACT360)
+    with pytest.warns(qlaift.QlaiftWarning, match="does not quite reprice a monthly future"):
+        market = qlaift.Market([qlaift.Curve("C", helpers, index=ql.Sofr(), term_structure=curve)])
+    exact = getattr(ql, "GlobalPiecewise" + name)(TODAY, helpers, ACT360, ql.GlobalBootstrap(1e-15))
+    np.testing.assert_allclose(market.nodes()["discount"], list(map(exact.discount, exact.dates()[1:])), rtol=1e-12)
+
+
+def test_fras_on_helpers_built_from_floats():
+    ql.Settings.instance().evaluationDate = TODAY
+    handle = ql.RelinkableYieldTermStructureHandle()
+    index = ql.Euribor6M(handle)
+    helpers = [
+        ql.SwapRateHelper(0.02 + y / 1e3, ql.Period(y, ql.Years), CALENDAR, ql.Annual, MF, ACT360, index)
+        for y in (2, 5, 10)
+    ]
+    handle.linkTo(curve := ql.PiecewiseLogLinearDiscount(0, CALENDAR, helpers, ACT360))
+    start, terms = CALENDAR.adjust(TODAY + 2500), (ql.Position.Short, 0.03, 1e8)
+    fras = [ql.ForwardRateAgreement(index, start, *terms), ql.ForwardRateAgreement(index, start, start + 182, *terms)]
+    flows = qlaift.Book(
+        qlaift.Market([qlaift.Curve("C", helpers, index=index, term_structure=curve)]), fras
+    ).cash_flows()
+    np.testing.assert_allclose(flows["notional"], -1e8, rtol=1e-10)
+    np.testing.assert_allclose(flows["pv"], [fra.NPV() for fra in fras], atol=1e-2)

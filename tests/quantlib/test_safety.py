@@ -269,3 +269,53 @@ def test_set_quotes_holds_until_that_simple_quote_changes():
     desk.quotes[1].setValue(0.025)
     assert market.quotes[:2].tolist() == [0.03, 0.025]
     assert desk.quotes[0].value() == 0.021
+
+
+def test_a_relinked_index_is_noticed():
+    desk = user_desk()
+    book = qlaift.Book(market_of(desk), desk.swaps)
+    before = book.risk().npv
+    desk.six_handle.linkTo(FLAT.currentLink())
+    with pytest.raises(qlaift.UnsupportedError, match="linked to a curve other"):
+        book.risk()
+    desk.six_handle.linkTo(desk.six_curve)
+    assert book.risk().npv == pytest.approx(before) and desk.six_curve.allowsExtrapolation()
+
+
+def test_a_users_observer_gets_fresh_risk_and_never_hears_our_bumps(tmp_path):
+    desk = user_desk()
+
+    def log():
+        (tmp_path / "heard").write_text(str(desk.quotes[9].value()))
+
+    logger = ql.Observer(log)
+    logger.registerWith(desk.quotes[9])
+    fra = ql.ForwardRateAgreement(desk.six, TODAY + 2, ql.Position.Long, 0.02, 1e8, desk.ois_handle)
+    book, seen = qlaift.Book(market_of(desk), [fra]), []
+    assert not (tmp_path / "heard").exists()
+    observer = ql.Observer(lambda: seen.append(book.risk().npv))
+    observer.registerWith(desk.six)
+    desk.six.addFixing(TODAY, 0.03)
+    assert seen and seen[0] == pytest.approx(fra.NPV(), abs=1e-2)
+
+
+def test_an_engine_on_another_curve_is_reported_when_we_fit_the_curves():
+    desk = user_desk()
+    with pytest.warns(qlaift.QlaiftWarning, match="#0: its engine gives"):
+        qlaift.Book(market_of(desk, interpolation="log_linear"), [engine_on(desk.swaps[0], FLAT)])
+
+
+def test_a_curve_with_a_fixed_reference_date_follows_a_new_evaluation_date():
+    def on_fixed_date(_, __, *rest):
+        return ql.PiecewiseLogLinearDiscount(TODAY, *rest)
+
+    desk = user_desk(on_fixed_date)
+    book = qlaift.Book(market_of(desk), desk.swaps)
+    desk.six_curve.discount(1.0)
+    rebuilt = user_desk(on_fixed_date, today=TODAY + 1)
+    swaps = [ql.Swap(*map(swap.leg, (0, 1))) for swap in desk.swaps]
+    with pytest.warns(qlaift.QlaiftWarning, match="keeps the pillars of the day on which it was built"):
+        npv = book.risk().npv
+    desk.ois_handle.linkTo(rebuilt.ois_curve)
+    desk.six_handle.linkTo(rebuilt.six_curve)
+    assert npv == pytest.approx(priced(desk, swaps[0]).NPV() - priced(desk, swaps[1]).NPV(), abs=1e-2)

@@ -113,14 +113,17 @@ class CouponReader:
         return number
 
     def _forecast_period(
-        self, curve: int, fixing: int, par_end: int | None, fixing_days: int
+        self, curve: int, fixing: int, par_end: int | None, fixing_days: int, is_stub: bool = False
     ) -> tuple[int, int, float]:
         index = self.context.indexes[curve]
-        first = index.valueDate(date(fixing))
+        calendar = index.fixingCalendar()
+        # Libor's own value date avoids a second calendar's holidays; an ordinary coupon's does not.
+        first = (
+            index.valueDate(date(fixing)) if is_stub else calendar.advance(date(fixing), index.fixingDays(), ql.Days)
+        )
         if par_end is None:
             last = index.maturityDate(first)
         else:
-            calendar = index.fixingCalendar()
             last = calendar.advance(calendar.advance(date(par_end), -fixing_days, ql.Days), index.fixingDays(), ql.Days)
             last = max(last, first + 1)
         return first.serialNumber(), last.serialNumber(), index.dayCounter().yearFraction(first, last)
@@ -156,7 +159,7 @@ class CouponReader:
         parts: list[Fields] = []
         for day, share in shares.items():
             curve = self._curve(by_end[day])
-            period = self._period(curve, fixing.serialNumber(), None, 0)
+            period = self._period(curve, fixing.serialNumber(), None, 0, True)
             spread = 0.0 if parts else coupon.spread()
             parts.append(self._ibor_fields(curve, fixing.serialNumber(), period, share * coupon.gearing(), spread))
         return parts

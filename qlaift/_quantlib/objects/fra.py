@@ -1,7 +1,7 @@
 """A ForwardRateAgreement shows only its fixing date, forward and amount. Its terms follow from two market states."""
 
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -20,16 +20,37 @@ LONGEST = 400  # days
 LEAST_MOVE = 1e-7  # of the forward, to give the notional to nine digits
 
 
-def _other_states(fra: Any, context: Context, quotes: list[Any]) -> Iterator[tuple[float, float]]:
-    """Its forward and amount with the quotes moved, then on later days."""
-    states = []
-    with suppress(RuntimeError), moved(quotes, 2e-3):
-        states.append((fra.forwardRate().rate(), fra.amount()))
-    yield from states
-    for days in (7, 3, 1, -7):
+@contextmanager
+def _on(day: int) -> Iterator[None]:
+    with restored_settings() as settings:
+        settings.evaluationDate = date(day)
+        yield
+
+
+@contextmanager
+def _fixed(context: Context, index: Any, fixing: int) -> Iterator[None]:
+    """Its fixing date, with a fixing, and the curves held as they are."""
+    history = index.timeSeries()
+    frozen = [curve for curve in context.given_curves.values() if hasattr(curve, "freeze")]
+    with ExitStack() as undo:
+        for curve in frozen:
+            curve.discount(0.0)
+            curve.freeze()
+            undo.callback(curve.unfreeze)
+        undo.callback(index.addFixings, history.dates(), history.values())
+        undo.callback(index.clearFixings)
+        index.addFixing(date(fixing), 0.25, True)
+        with _on(fixing):
+            yield
+
+
+def _other_states(fra: Any, context: Context, quotes: list[Any], curve: int) -> Iterator[tuple[float, float]]:
+    """Its forward and amount with the quotes moved, with a fixing, and on other days."""
+    asof, fixing = context.setting.asof, fra.fixingDate().serialNumber()
+    days = map(_on, (asof + 7, asof + 1, asof - 7, (asof + fixing) // 2, fixing - 5))
+    for change in (moved(quotes, 2e-3), _fixed(context, context.indexes[curve], fixing), *days):
         states = []
-        with suppress(RuntimeError), restored_settings() as settings:
-            settings.evaluationDate = date(context.setting.asof + days)
+        with suppress(RuntimeError), change:
             states += [] if fra.isExpired() else [(fra.forwardRate().rate(), fra.amount())]
         yield from states
 
@@ -60,9 +81,11 @@ def read_fra(fra: Any, context: Context, quotes: list[Any]) -> Records:
             return coupons(1, kind=Kind.PAYMENT, curve=number, nominal=amount, rate=1.0, pay=pay)
     periods = list(_periods(context, fixing, forward))
     if len(periods) != 1:
-        raise UnsupportedError("its forward is not that of exactly one of this market's curves. Link its index to one.")
+        raise UnsupportedError(
+            "its forward is not that of exactly one of this market's curves. Link its index to one, and start it on a business day."
+        )
     ((curve, start, end, span),) = periods
-    for other_forward, other_amount in _other_states(fra, context, quotes):
+    for other_forward, other_amount in _other_states(fra, context, quotes, curve):
         if abs(other_forward - forward) > LEAST_MOVE:
             # amount · (1 + F τ) / τ = notional · (F − strike)
             here, there = amount * (1 / span + forward), other_amount * (1 / span + other_forward)

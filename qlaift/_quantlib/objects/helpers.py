@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from qlaift._errors import InputError, UnsupportedError
+from qlaift._errors import InputError, UnsupportedError, warn
 from qlaift._quantlib.export import TWINS, construct
 from qlaift._quantlib.external import external_values, log_discounts
 from qlaift._quantlib.objects.context import Context, is_unlinked
@@ -104,40 +104,30 @@ class HelperReader:
         def implied() -> float:
             return float(1 - helper.impliedQuote() / 100 if is_future else helper.impliedQuote())
 
-        def period(kind: Kind, span: float) -> Records:
-            dates = {"start": first, "end": last, "first": first, "last": last}
+        def period(kind: Kind, start: int, end: int, span: float | None = None) -> Records:
+            span = span or float(setting.indexes[curve].day_count(start, end))
+            dates = {"start": start, "end": end, "first": start, "last": end}
             return coupons(
                 1, kind=kind, curve=curve, span=span, accrual=span, nominal=1 / span, rate=convexity, **dates
             )
 
-        span = float(setting.indexes[curve].day_count(first, last))
         if isinstance(helper, ql.OvernightIndexFutureRateHelper):
-            candidates = [period(Kind.COMPOUNDED_FUTURE, span), period(Kind.AVERAGED, span)]
+            candidates = [period(kind, first, last) for kind in (Kind.COMPOUNDED_FUTURE, Kind.AVERAGED)]
             if len(resolve(candidates[0], setting).gaps.date):
                 return candidates[0]  # reported with all the other missing fixings
         else:
+            # A Libor deposit's dates follow one calendar and its forecast two.
+            index = self._context.indexes[curve]
+            value_date = index.valueDate(index.fixingDate(date(first)))
+            fixed = value_date.serialNumber(), index.maturityDate(value_date).serialNumber()
             growth = np.expm1(-np.diff(log_discounts(self._probe(helper, 0.08), [first, last]))[0])
-            candidates = [period(Kind.IBOR, span), period(Kind.IBOR, growth / (implied() - convexity))]
+            candidates = [period(Kind.IBOR, first, last, span) for span in (None, growth / (implied() - convexity))]
+            candidates += [period(Kind.IBOR, *fixed)] * (fixed[0] > first)
         probe = self._probe(helper, 0.05)
         for candidate in candidates:
             if abs(external_values(candidate, setting, {curve: probe})[0] - implied()) < RATE_TOLERANCE:
-                return (
-                    self._as_bootstrapped(helper, candidate, curve) if candidate["kind"] == Kind.AVERAGED else candidate
-                )
+                return candidate
         raise UnsupportedError(f"its implied quote is not the rate of {setting.indexes[curve].name} over its period.")
-
-    def _as_bootstrapped(self, helper: Any, average: Records, curve: int) -> Records:
-        """If a monthly future ends on a holiday, its last fixing runs past its pillar.
-
-        QuantLib's one-pass bootstrap extrapolates there and never comes back to it, so we must do the same.
-        """
-        given = self._context.term_structures[curve]
-        if not isinstance(given, ql.PiecewiseLogLinearDiscount | ql.PiecewiseFlatForward):
-            return average
-        extrapolated = average.copy()
-        extrapolated["kind"] = Kind.AVERAGED_TO_PILLAR
-        rate = external_values(extrapolated, self._context.setting, {curve: given})[0]
-        return extrapolated if abs(rate - (1 - helper.quote().value() / 100)) < 10 * RATE_TOLERANCE else average
 
     def _swap(self, helper: Any, kind: str, curve: int) -> Records:
         context, reader, swap = self._context, self._coupons, helper.swap()
@@ -196,6 +186,10 @@ class HelperReader:
         if is_discounted_on(probe):
             # With no curves of the user's own, an empty discount handle is only to be expected.
             agrees = discount == curve or context.term_structures[curve] is None
+            if discount != curve and agrees and context.counterpart(discount) is not None:
+                warn(
+                    f"helpers of {context.names[curve]} discount on their own curve in QuantLib, but on {context.names[discount]} here."
+                )
         else:
             counterpart = context.counterpart(discount)
             agrees = discount != curve if counterpart is None else is_discounted_on(counterpart)

@@ -7,7 +7,7 @@ import numpy as np
 import QuantLib as ql
 
 from qlaift._arrays import totals
-from qlaift._errors import InputError, UnsupportedError
+from qlaift._errors import InputError, UnsupportedError, warn
 from qlaift._quantlib.external import external_values
 from qlaift._quantlib.objects.context import Context, is_unlinked, naming
 from qlaift._quantlib.objects.coupons import CouponReader
@@ -93,6 +93,8 @@ def read_instruments(holdings: Sequence[Holding], ids: Sequence[str], context: C
                 )
                 continue
             legs = signed_legs(instrument)
+            if isinstance(instrument, ql.Instrument) and instrument.isExpired():
+                continue
             discount = _discount(context, chosen, set().union(*(reader.index_curves(leg) for leg, _ in legs)))
             for number, (leg, sign) in enumerate(legs):
                 reader.read(leg, sign, discount, owner=owner, leg=number)
@@ -106,15 +108,17 @@ def read_instruments(holdings: Sequence[Holding], ids: Sequence[str], context: C
 def _check_npvs(
     holdings: Sequence[Holding], ids: Sequence[str], table: Records, context: Context, skipped: set[int]
 ) -> None:
-    """Where an instrument has an engine and the user gave the curves, its NPV must be that of our coupons."""
-    given = list(context.given_curves)
-    lacks_curve = ~np.isin(table["curve"], [-1, *given]) | ~np.isin(table["discount"], given)
+    """Where an instrument has an engine and the user has the curves, its NPV should be that of our coupons."""
+    curves = {k: curve for k in range(len(context.names)) if (curve := context.counterpart(k)) is not None}
+    lacks_curve = ~np.isin(table["curve"], [-1, *curves]) | ~np.isin(table["discount"], list(curves))
     skipped = skipped | set(table["owner"][lacks_curve].tolist())
     table = np.compress(~np.isin(table["owner"], list(skipped)), table)
-    ours = totals(table["owner"], external_values(table, context.setting, context.given_curves), len(ids))
+    with naming("the trades"):
+        ours = totals(table["owner"], external_values(table, context.setting, curves), len(ids))
     sizes, discounts = np.zeros(len(ids)), np.zeros(len(ids), int)
     np.maximum.at(sizes, table["owner"], abs(table["nominal"]))
     discounts[table["owner"]] = table["discount"]
+    doubts = []
     for owner, (instrument, _) in enumerate(holdings):
         if owner in skipped or not isinstance(instrument, ql.Instrument):
             continue
@@ -125,9 +129,14 @@ def _check_npvs(
                 if is_unlinked(error):
                     continue
                 raise
-            if abs(npv - ours[owner]) > NPV_TOLERANCE * sizes[owner]:
-                raise InputError(
-                    f"its engine gives an NPV of {npv:,.6f}, but its flows are worth {ours[owner]:,.6f} on "
-                    f"{context.names[discounts[owner]]}. Name the engine's curve with discount=, and leave the "
-                    "engine's settlement date, NPV date and settlement-day flag at their defaults."
-                )
+        if abs(npv - ours[owner]) > NPV_TOLERANCE * sizes[owner]:
+            doubts.append(
+                f"trade {ids[owner]}: its engine gives an NPV of {npv:,.6f}, but its flows are worth "
+                f"{ours[owner]:,.6f} on {context.names[discounts[owner]]}. Name the engine's curve with discount=, and "
+                "leave the engine's settlement date, NPV date and settlement-day flag at their defaults."
+            )
+            # A curve that we were not given may be only a placeholder for the one that we fit.
+            if discounts[owner] in context.given_curves:
+                raise InputError(doubts[-1])
+    if doubts:
+        warn(doubts[0] + (f" The same goes for {len(doubts) - 1:,} more." if len(doubts) > 1 else ""))

@@ -21,6 +21,7 @@ class Shape:
     interpolation: str
     pillars: Ints
     logs: Floats  # at the pillars
+    is_iterative: bool
 
 
 def _by_class(curve: Any) -> str | None:
@@ -60,9 +61,14 @@ def read_shape(curve: Any, helper_pillars: list[int]) -> Shape:
     matches = [name for name in ([declared] if declared else TWINS.keys() - {"flat_forward"}) if reproduces(name)]
     if not matches:
         raise UnsupportedError(
-            "its term_structure is not a supported interpolation of its nodes. Jumps, spreads on top of a curve and "
-            "interpolation parameters other than the defaults are not supported."
+            "its term_structure is not a supported interpolation of its nodes. Jumps, spreads on top of a curve, "
+            "interpolation parameters other than the defaults and negative convex-monotone forwards are not supported."
         )
     if len(matches) > 1 and len(pillars) > 1:
         raise InputError("several interpolations reproduce its term_structure. Pass the Piecewise curve, not a handle.")
-    return Shape(declared or ("log_linear" if "log_linear" in matches else matches[0]), pillars, logs[1:])
+    return Shape(
+        declared or ("log_linear" if "log_linear" in matches else matches[0]),
+        pillars,
+        logs[1:],
+        any(kind.__name__.lstrip("_").startswith("Piecewise") for kind in type(curve).__mro__),
+    )

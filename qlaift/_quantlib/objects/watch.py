@@ -1,7 +1,8 @@
 """Noticing changes in the user's objects, without holding on to them or making them compute."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import QuantLib as ql
 
 from qlaift._errors import InputError
 from qlaift._quantlib.isolation import settings_now
-from qlaift._quantlib.time import Calendar, DayCount, serials
+from qlaift._quantlib.time import Calendar, DayCount, date, serials
 from qlaift._rates.model import Index
 from qlaift._types import Floats
 
@@ -30,6 +31,22 @@ def ibor_index(candidate: Any) -> Any:
     return index
 
 
+def _points_to(handle: Any, curve: Any) -> bool:
+    """Proxies never compare equal, so flip a flag on one and look through the other. Nothing is notified."""
+    if not handle or (allowed := curve.allowsExtrapolation()) != handle.allowsExtrapolation():
+        return False
+    flip, restore = (curve.enableExtrapolation, curve.disableExtrapolation)[:: -1 if allowed else 1]
+    flip()
+    try:
+        return bool(handle.allowsExtrapolation() != allowed)
+    finally:
+        restore()
+
+
+def linked_pairs(indexes: Sequence[Any], curves: Mapping[int, Any]) -> list[int]:
+    return [k for k, curve in curves.items() if _points_to(indexes[k].forwardingTermStructure(), curve)]
+
+
 class Watch:
     def __init__(self, indexes: Sequence[Any], helpers: Sequence[Any]) -> None:
         self._handles = [helper.quote() for helper in helpers]
@@ -47,10 +64,19 @@ class Watch:
         for clone in self._clones:
             self._observer.registerWith(clone)
         self._seen: tuple[Any, ...] = ()
+        self._forecast_handles = [index.forwardingTermStructure() for index in indexes]
+        self._links: list[tuple[Any, Any]] = []
+
+    def follow_links(self, numbers: Sequence[int], curves: Mapping[int, Any]) -> None:
+        """These indexes are linked to their term structures now; a relinking is a change."""
+        self._links = [(self._forecast_handles[k], curves[k]) for k in numbers]
 
     def _state(self) -> tuple[Any, ...]:
         try:
-            return settings_now(), [term() for term in self._terms]
+            # An observer of the user's may ask for risk before ours has heard of today's fixing.
+            today = date((settings := settings_now())[0])
+            fixings = [clone.pastFixing(today) for clone in self._clones if clone.hasHistoricalFixing(today)]
+            return settings, fixings, [term() for term in self._terms]
         except RuntimeError as error:
             raise InputError(f"a helper's spread or convexity adjustment has no value: {error}. Set it.") from None
 
@@ -59,7 +85,7 @@ class Watch:
         self._seen = self._state()
 
     def has_changed(self) -> bool:
-        return bool(self._notices) or self._state() != self._seen
+        return bool(self._notices) or self._state() != self._seen or not all(starmap(_points_to, self._links))
 
     def values(self, ids: Sequence[str]) -> Floats:
         try:
