@@ -105,14 +105,14 @@ class Folder:
         return done, any(path.suffix == ".npz" for path in stale) or self.manifest().get("key", self.key) != self.key
 
     def save(self, number: int, part: Part) -> None:
-        labels = json.dumps([part.ids, part.books, part.rejects, part.matured, part.currency])
+        labels = json.dumps([part.ids, part.books, part.rejects, part.matured, part.currency, part.doubts])
         with replacing(self._part(number)) as stream:
             np.savez(stream, values=part.values, labels=np.frombuffer(labels.encode(), np.uint8))
 
     def load(self, number: int) -> Part:
         with np.load(self._part(number)) as saved:
-            ids, books, rejects, matured, currency = json.loads(saved["labels"].tobytes())
-            return Part(ids, books, [Reject(*reject) for reject in rejects], matured, currency, saved["values"])
+            ids, books, rejects, matured, currency, doubts = json.loads(saved["labels"].tobytes())
+            return Part(ids, books, [Reject(*reject) for reject in rejects], matured, currency, saved["values"], doubts)
 
     def publish(self, names: Sequence[str], manifest: dict[str, Any]) -> None:
         """Moves the files `names` from the work folder into place."""

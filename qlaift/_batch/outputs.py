@@ -10,6 +10,7 @@ from typing import IO, Any
 import numpy as np
 
 from qlaift._batch.work import Part, Reject
+from qlaift._errors import warn
 from qlaift._optional import require
 from qlaift._storage import FORMAT_VERSION, replacing, write_text
 from qlaift._table import Table, spreadsheet_text, wide
@@ -76,6 +77,8 @@ def assemble(parts: Iterable[Part], folder: Path, trades_name: str, quote_ids: S
                 [cell if isinstance(cell, int) else spreadsheet_text(cell) for cell in row] for row in part.rejects
             )
             totals.add(part)
+            for doubt in part.doubts:
+                warn(doubt)
     books = np.array(list(totals.books.values())).reshape(-1, 2 + len(quote_ids))
     first = {"trades": books[:, 0].astype(int), "npv": books[:, 1]}
     write_text(folder / "books.csv", Table("", wide("book", list(totals.books), first, quote_ids, books[:, 2:]))._csv())

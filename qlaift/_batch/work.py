@@ -1,6 +1,6 @@
 """Pricing one chunk of trades. Everything that goes in or comes out is plain data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +44,7 @@ class Part:
     matured: int
     currency: str | None  # None if nothing is left to pay
     values: Floats  # for each priced trade its NPV, then its ladder
+    doubts: list[str] = field(default_factory=list)
 
 
 _markets: dict[str, tuple[FileSource, CurveSet]] = {}
@@ -80,5 +81,11 @@ def price(job: Job, chunk: Chunk) -> Part:
     ]
     currency = valuation.currency if len(trades.coupons) else None
     return Part(
-        list(trades.ids), list(trades.groups), rejects, trades.matured(), currency, np.column_stack([npv, delta])
+        list(trades.ids),
+        list(trades.groups),
+        rejects,
+        trades.matured(),
+        currency,
+        np.column_stack([npv, delta]),
+        source.doubts(trades),
     )

@@ -30,7 +30,7 @@ def batch(options: Namespace) -> int:
     )
     delta = sum(quote["delta"] for quote in summary["quotes"])
     print(
-        f"{summary['rows']:,} rows: {summary['priced']:,} priced ({summary['matured']:,} matured), "
+        f"Rows read: {summary['rows']:,}; {summary['priced']:,} priced ({summary['matured']:,} matured), "
         f"{summary['rejected']:,} rejected"
     )
     print(

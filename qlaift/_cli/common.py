@@ -41,7 +41,9 @@ def load_book(options: Namespace) -> Book:
 
 
 def file_format(options: Namespace) -> str | None:
-    return _ENDINGS.get(Path(options.out or "").suffix.lower())
+    if (ending := Path(options.out or "").suffix.lower()) in (".parquet", ".xls", ".ods", ".pdf", ".tsv", ".xml"):
+        raise InputError(f"this command does not write {ending} files. See its --help for the endings that it knows.")
+    return _ENDINGS.get(ending)
 
 
 def emit(

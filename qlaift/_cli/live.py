@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from qlaift._cli.common import file_source, load_book
+from qlaift._errors import InputError
 from qlaift._live import ticks
 from qlaift._live.session import Session
 from qlaift._table import inert
@@ -65,7 +66,14 @@ def _display(session: Session, bursts: Iterable[list[ticks.Event]]) -> None:
 
 
 def live(options: Namespace) -> None:
-    session = Session(load_book(options), options.adjoint)
+    book, named = load_book(options), options.watch or (options.ticks != "-" and options.ticks)
+    if named and (not os.access(named, os.R_OK) or os.path.isdir(named)):
+        raise InputError(f"{named}: no such file, or it cannot be read. Check the path.")
+    feed = inert(named) if named else "standard input" if options.ticks else "the market's quotes file"
+    if not options.ticks and options.watch is None:
+        feed = "a SIMULATION"
+        print("qlaift: these ticks are simulated. For real ones give --ticks or --watch.", file=sys.stderr)
+    session = Session(book, options.adjoint, feed)
     events = islice(_events(options, session), options.count)
     is_recorded = options.ticks not in (None, "-") and os.path.isfile(options.ticks)
     merges = not is_recorded and (options.format == "table" or options.merge)

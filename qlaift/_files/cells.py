@@ -50,6 +50,8 @@ AMOUNT_UNITS = {"k": 3, "m": 6, "mm": 6, "mn": 6, "mio": 6, "million": 6, "milli
 _NUMBER = re.compile(r"([+-]?) ?([0-9.,][0-9.,' ]*?)(?:e([+-]?[0-9]{1,3}))? ?(%|[a-z]+)?")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:([.,' ])[0-9]{2,3}(?=\1))*[.,' ][0-9]{3}")
 _PLAIN_COLUMN = re.compile(r"(?:-?[0-9](?:(?<=0)\.[0-9]++|(?:\.[0-9]++)?e-[0-9]{1,2}|(?<=0))\n)*+")
+_CURRENCY = re.compile(r"^(?:[€$£¥]|[A-Z]{3}(?= ))|(?:[€$£¥]|(?<= )(?!MIO)[A-Z]{3})$")
+_SYMBOLS = {"€": "EUR", "£": "GBP", "$": "..D|MXN", "¥": "JPY|CNY"}
 _LOOKALIKES = str.maketrans("−–’", "--'")
 _MARKS = {".": "point", ",": "comma"}
 _ISO = re.compile("[0-9]{4}-[0-9]{2}-[0-9]{2}")
@@ -95,6 +97,7 @@ class Style:
     """What a column's header and cells show about how to read it."""
 
     unit: str = ""
+    currency: str = ""
     marks: set[str] = field(default_factory=set)
     orders: set[str] = field(default_factory=set)
     doubts_points: bool = False  # the file is in a style where 1.000 can be a thousand
@@ -131,15 +134,15 @@ class Style:
 
 
 def _settled_mark(cell: str, digits: str, style: Style, options: ReadOptions, may_be_thousands: bool) -> str:
-    own = _own_mark(digits)
-    if own and options.decimal not in (None, own):
-        raise InputError(f"{cell!r} has a decimal {own}, but the option says {options.decimal}.")
-    if own is not None or options.decimal:
-        return own or options.decimal or "point"
+    # The option comes last: it applies to every file of a run, and they need not be in one style.
+    if (own := _own_mark(digits)) is not None:
+        return own or "point"
     if not may_be_thousands:
         return "point" if "." in digits else "comma"
     if len(style.marks) == 1:
         return next(iter(style.marks))
+    if options.decimal:
+        return options.decimal
     if "." in digits and not style.marks and not style.doubts_points:
         return "point"
     raise InputError(
@@ -173,9 +176,15 @@ def _number(cell: Cell, style: Style, options: ReadOptions, units: dict[str, int
     return value, unit
 
 
+def suits_currency(cell: Cell, style: Style, currency: str) -> bool:
+    """Whether the currency that an amount or its header states, if any, can be this one."""
+    stated = match[0] if isinstance(cell, str) and (match := _CURRENCY.search(cell)) else style.currency
+    return not stated or bool(re.fullmatch(_SYMBOLS.get(stated, stated), currency))
+
+
 def amount(cell: Cell, style: Style, options: ReadOptions) -> float:
     if isinstance(cell, str):
-        cell = re.sub(r"^(?:[€$£¥]|[A-Z]{3} )\s*|\s*(?:[€$£¥]| (?!MIO)[A-Z]{3})$", "", cell)
+        cell = _CURRENCY.sub("", cell).strip()
     return _number(cell, style, options, AMOUNT_UNITS)[0]
 
 
@@ -193,9 +202,9 @@ def rate(cell: Cell, style: Style, options: ReadOptions, largest_bare: float = L
     return value
 
 
-def rates_at_once(column: Sequence[Cell], style: Style, options: ReadOptions) -> list[float] | None:
+def rates_at_once(column: Sequence[Cell], style: Style) -> list[float] | None:
     """What `rate` gives for each cell, where that is plain."""
-    values = None if style.unit or style.large_bare or options.decimal == "comma" else _plain_rates(column)
+    values = None if style.unit or style.large_bare else _plain_rates(column)
     return None if values is None else list(values.tolist())
 
 
@@ -203,7 +212,7 @@ def quote(cell: Cell, style: Style, options: ReadOptions, is_future: bool) -> fl
     """A rate, or a future's price, to which a unit in the header does not apply."""
     if not is_future:
         # Prices share the column, so its other numbers say nothing about units.
-        return rate(cell, Style(style.unit, style.marks, doubts_points=style.doubts_points), options)
+        return rate(cell, Style(style.unit, marks=style.marks, doubts_points=style.doubts_points), options)
     value, unit = _number(cell, Style(), options, RATE_UNITS)
     if unit:
         raise InputError(f"{text(cell)} is a rate, but a future is quoted as a price, such as 96.25.")
@@ -248,6 +257,8 @@ def _date_parts(cell: str, style: Style, options: ReadOptions) -> tuple[int, int
         return int(match[3]), month_number(match[1]), int(match[2])
     if match := _SLASHED.fullmatch(plain):
         first, second = int(match[1]), int(match[3])
+        if match[2] == "-" and len(match[4]) == 2 and not options.dates:
+            raise InputError(f"{cell!r} could begin or end with the year. Write it as YYYY-MM-DD, or give --dates.")
         orders = {options.dates} if options.dates else style.orders or ({"dmy"} if match[2] == "." else set())
         if not options.dates and (first == second or max(first, second) > 12):
             orders = {"dmy" if first > 12 else "mdy"}
@@ -270,7 +281,9 @@ def date(cell: Cell, style: Style, options: ReadOptions) -> int:
                 datetime.date.fromisoformat(written) if is_iso else datetime.date(*_date_parts(written, style, options))
             )
         except ValueError:
-            raise InputError(f"{text(cell)!r} is no day of the calendar. Write it as YYYY-MM-DD.") from None
+            raise InputError(
+                f"{text(cell)!r} is no day of the calendar, or its month is not in English. Write it as YYYY-MM-DD."
+            ) from None
     if not EARLIEST <= cell <= LATEST:
         raise InputError(f"{cell} is outside QuantLib's dates, which run from {EARLIEST} to {LATEST}.")
     return serial(cell)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from qlaift._errors import InputError, QlaiftError, suggestion
+from qlaift._errors import InputError, QlaiftError, suggestion, warn
 from qlaift._files.cells import Cell, Percent, as_cell
 from qlaift._files.options import ReadOptions
 from qlaift._files.text import Source, delimited_rows, find_encoding
@@ -84,8 +84,10 @@ def _sheets(source: Source, options: ReadOptions) -> list[Grid]:
         titles = [sheet.title for sheet in _load_workbook(stream, True).worksheets]
     if options.sheet in titles:
         titles = [options.sheet]
-    elif options.sheet and len(titles) > 1:
+    elif options.sheet and len(titles) != 1:
         raise InputError(f"{source.name} has no sheet {options.sheet!r}. {suggestion(options.sheet, titles)}")
+    elif options.sheet:
+        warn(f"{source.name} has no sheet {options.sheet!r}, so its only one, {titles[0]!r}, is read.")
     readers = {title: partial(_sheet_rows, source, title) for title in titles}
     return [Grid(f"{source.name}, sheet {title!r}", rows, rows) for title, rows in readers.items()]
 
@@ -128,7 +130,9 @@ def is_table(data: Any) -> bool:
 
 
 def grids(data: Any, what: str, options: ReadOptions) -> list[Grid]:
-    if isinstance(data, list) and data and isinstance(data[0], Grid):
+    if isinstance(data, list | tuple) and not data:
+        raise InputError(f"the list of {what} is empty.")
+    if isinstance(data, list) and isinstance(data[0], Grid):
         return data
     if not is_table(data):
         raise InputError(f"{what} must be a path, a DataFrame or a list of dictionaries, not {type(data).__name__}.")

@@ -9,10 +9,15 @@ from itertools import islice
 
 from qlaift._conventions import squash
 from qlaift._errors import InputError, listing
-from qlaift._files.cells import AMOUNT_UNITS, RATE_UNITS, Cell, text
+from qlaift._files.cells import AMOUNT_UNITS, RATE_UNITS, Cell, Style, text
 from qlaift._files.grids import MOST_COLUMNS, Grid
 
 MOST_TITLE_ROWS = 50
+_SOUNDS_LIKE_A_TERM = re.compile(
+    "freq|day.?count|basis|margin|spread|floor|gearing|upfront|discount|schedule|amort|stub|strike|conv|curve|tenor|index"
+    "|product|calendar|compound|(?<![a-z])(dcc?|lag|cap|fee|roll|eom|bdc|cvx|wt|start|type)(?![a-z])",
+    re.I,
+)
 
 
 @dataclass(frozen=True)
@@ -45,7 +50,8 @@ class Header:
     line: int
     titles: tuple[Cell, ...]
     positions: dict[str, int]
-    units: dict[str, str]
+    styles: dict[str, Style]  # of the columns whose titles state a unit
+    doubtful: list[str]  # extra columns that may be meant to change a price
 
 
 def _titles(row: Sequence[Cell]) -> list[str]:
@@ -90,11 +96,11 @@ def find_header(candidates: Sequence[Grid], schema: Schema) -> Header:
         raise InputError(f"{grid.name}, {f'{grid.unit} {line}' if line else 'columns'}: {error}") from None
 
 
-def _columns(titles: list[str], schema: Schema) -> tuple[dict[str, int], dict[str, str]]:
+def _columns(titles: list[str], schema: Schema) -> tuple[dict[str, int], dict[str, Style], list[str]]:
     if len(titles) > MOST_COLUMNS:
         raise InputError(f"more than the limit of {MOST_COLUMNS:,} columns.")
     positions: dict[str, int] = {}
-    units, extras = {}, []
+    styles, extras = {}, []
     for position, title in enumerate(titles):
         name, unit = schema.column(title)
         if name is None:
@@ -103,9 +109,13 @@ def _columns(titles: list[str], schema: Schema) -> tuple[dict[str, int], dict[st
         if name in positions:
             raise InputError(f"{titles[positions[name]]!r} and {title!r} both name the column {name}. Keep one.")
         positions[name] = position
+        if name == "direction" and "float" in unit.lower():
+            raise InputError(f"{title!r} speaks of the floating leg. The direction must be that of the fixed leg.")
         if name in schema.numbers and unit.lower() in RATE_UNITS | AMOUNT_UNITS:
-            units[name] = unit.lower()
-        elif name in schema.numbers and unit and not re.fullmatch("[A-Z]{3}|[€$£¥]|[Dd]ecimal", unit):
+            styles[name] = Style(unit.lower())
+        elif name in schema.numbers and re.fullmatch("[A-Z]{3}|[€$£¥]", unit):
+            styles[name] = Style(currency=unit)
+        elif name in schema.numbers and unit.lower() not in ("", "decimal"):
             raise InputError(f"{title!r} states an unknown unit. Use (%), (bp), (k), (m) or none.")
     absent = {word: name for word, name in schema.spellings.items() if name not in positions}
     for title in extras:
@@ -116,4 +126,4 @@ def _columns(titles: list[str], schema: Schema) -> tuple[dict[str, int], dict[st
             f"no column {', '.join(missing)}. A table of {schema.what} needs {', '.join(schema.required)}; "
             f"this one has {listing([repr(title[:30]) for title in titles], 12)}."
         )
-    return positions, units
+    return positions, styles, [title for title in extras if _SOUNDS_LIKE_A_TERM.search(title)]

@@ -21,7 +21,7 @@ _OPTIONAL = ("other_index", "spread_on", "weight", "convexity")
 _NUMBERS, _ALIASES = ("quote", "weight", "convexity"), {"id": "quote_id", "convexity": "convexity_adjustment"}
 QUOTES = Schema("quotes", ("id", "curve", "type", "tenor", "quote"), _OPTIONAL, _NUMBERS, aliases=_ALIASES)
 INSTRUMENTS = Schema("instruments", ("id", "curve", "type", "tenor"), _OPTIONAL, _NUMBERS, aliases=_ALIASES)
-QUOTE_VALUES = Schema("quotes", ("id", "quote"), numbers=("quote",), aliases=_ALIASES)
+QUOTE_VALUES = Schema("quotes", ("id", "quote"), ("curve", "type", "tenor", *_OPTIONAL), ("quote",), aliases=_ALIASES)
 
 quote_kind = Vocabulary(
     "type",

@@ -18,7 +18,11 @@ from qlaift._types import Floats
 
 MOST_ROWS = 200_000
 SHIFTS = Schema(
-    "scenarios", ("scenario", "type", "shift"), ("target", "long_shift", "short", "long"), ("shift", "long_shift")
+    "scenarios",
+    ("scenario", "type", "shift"),
+    ("target", "long_shift", "short", "long"),
+    numbers=("shift", "long_shift"),
+    aliases={"target": "curve quote"},
 )
 _kind = Vocabulary("type", {"parallel": "", "twist": "", "quote": ""})
 
@@ -69,6 +73,8 @@ def _history(table: Chunk, model: MarketModel) -> dict[str, Floats]:
     table.refuse_repeats(days, {})
     moves = [table.values(name, cells.rate) if name in table.cells else [0.0] * len(table) for name in ids]
     table.check()
+    if len(days) > 1 and np.median(np.min(moves, axis=1)[np.any(moves, axis=1)].tolist() or [0]) > 0.002:
+        warn(f"{table.name}: most quotes rise by over 20 bp on every day. It should hold daily moves, not levels.")
     if unmoved := [name for name in ids if name not in table.cells]:
         warn(f"{table.name} has no column for {listing(unmoved)}, so those quotes do not move.")
     return dict(zip(days, np.array(moves).T, strict=True))

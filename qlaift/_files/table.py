@@ -1,11 +1,13 @@
 """The one reader behind quotes, trades, fixings and scenarios."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
-from qlaift._errors import InputError
+from qlaift._errors import InputError, listing, warn
 from qlaift._files import cells
 from qlaift._files.cells import Cell, Style
 from qlaift._files.grids import UNCOMPUTED, grids
@@ -65,7 +67,7 @@ class Chunk:
     def values(self, name: str, parse: Parser, default: Any = REQUIRED) -> list[Any]:
         """A column, each distinct cell parsed once; None, and a fault, where one cannot be read."""
         column = self.cells.get(name, [""] * len(self))
-        if parse is cells.rate and (rates := cells.rates_at_once(column, self.styles.get(name, Style()), self.options)):
+        if parse is cells.rate and (rates := cells.rates_at_once(column, self.styles.get(name, Style()))):
             return rates
         parsed = {cell: self._parse(name, cell, parse, default) for cell in set(column)}
         values = [parsed[cell] for cell in column]
@@ -110,18 +112,34 @@ class TableReader:
     def __init__(self, data: Any, schema: Schema, options: ReadOptions) -> None:
         self.schema, self.options = schema, options
         self.header = find_header(grids(data, schema.what, options), schema)
-        doubts = self.header.grid.delimiter == ";"
-        self.styles = {
-            name: Style(self.header.units.get(name, ""), doubts_points=doubts) for name in self.header.positions
-        }
+        self.styles = {name: self.header.styles.get(name) or Style() for name in self.header.positions}
+        for style in self.styles.values():
+            style.doubts_points = self.header.grid.delimiter == ";"
+        if doubtful := self.header.doubtful:
+            warn(
+                f"{self.header.grid.name}: ignored the columns "
+                f"{listing(list(map(repr, doubtful)))}. If they state terms, "
+                f"use the known ones: {listing([*schema.required, *schema.optional], 30)}."
+            )
 
     def _rows(self) -> Iterator[tuple[int, Sequence[Cell]]]:
         header = self.header
         for line, row in header.grid.rows():
             filled = len(row) - row.count("")
-            is_comment = filled and isinstance(row[0], str) and row[0].startswith("# " if filled > 1 else "#")
-            if line > header.line and filled and not is_comment and tuple(row) != header.titles:
+            is_remark = filled and filled < max(2, len(self.schema.required)) and str(row[0]).startswith("#")
+            if line > header.line and filled and not is_remark and tuple(row) != header.titles:
                 yield line, row
+
+    def _split_decimal(self, row: Sequence[Any]) -> str | None:
+        """An unquoted 0,027 passes for a zero and a second cell, if the row has room for one."""
+        for at in self._number_positions:
+            if at + 1 < len(row) and row[at] in ("0", "-0") and re.fullmatch("0[0-9]+", row[at + 1]):
+                return f"{row[at]},{row[at + 1]}"
+        return None
+
+    @cached_property
+    def _number_positions(self) -> list[int]:
+        return [at for name, at in self.header.positions.items() if name in self.schema.numbers]
 
     def _chunk(self, rows: list[tuple[int, Sequence[Cell]]]) -> Chunk:
         grid, titles = self.header.grid, self.header.titles
@@ -135,6 +153,10 @@ class TableReader:
                 chunk.fault(
                     k, f"it has {len(row)} cells for {width} columns. Quote cells that hold {grid.delimiter!r}."
                 )
+            elif str(row[0]).startswith("# "):
+                chunk.fault(k, "it is a whole row behind a #. Delete the row, or the #.")
+            elif grid.delimiter == "," and ("0" in row or "-0" in row) and (split := self._split_decimal(row)):
+                chunk.fault(k, f"{split} may be one number with a decimal comma. Quote it, or write a zero as 0.0.")
         return chunk
 
     def chunks(self, size: int) -> Iterator[Chunk]:

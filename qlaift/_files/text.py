@@ -109,6 +109,12 @@ def delimited_rows(
     start = 1
     try:
         for row in reader:
+            if (
+                strict
+                and reader.line_num > start
+                and any("\n" in c and c.count(delimiter) >= len(row) - 1 > 1 for c in row)
+            ):
+                raise csv.Error("a quoted cell runs on over what looks like the next row")
             yield start, list(map(str.strip, row))
             start = reader.line_num + 1
     except csv.Error as error:

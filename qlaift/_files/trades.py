@@ -1,6 +1,7 @@
 """The trade file."""
 
 import re
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -20,6 +21,7 @@ from qlaift._specs import MarketSpec, Product, TradeSpecs
 
 MOST_TRADES_IN_MEMORY = 250_000
 LARGEST_NOTIONAL = 1e18
+_SPREADSHEET_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!"}
 _TERMS = SWAP_TERMS | OVERNIGHT_TERMS
 TRADES = Schema(
     "trades",
@@ -35,9 +37,12 @@ TRADES = Schema(
         "start": "start_date effective_date",
         "maturity": "maturity_date",
         "index": "float_index floating_index",
-        "spread": "float_spread floating_spread",
+        "spread": "float_spread floating_spread margin",
         "currency": "ccy",
         "amortisation": "amortization",
+        "fixed_frequency": "fixed_freq",
+        "float_frequency": "float_freq floating_frequency",
+        "payment_lag": "pay_lag",
         "lookback": "lookback_days",
         "lockout": "lockout_days",
     },
@@ -48,6 +53,8 @@ _kind = Vocabulary("type", {"swap": "irs ois vanilla", "fra": "", "basis": "basi
 
 
 def _notional(cell: Cell, style: Style, options: ReadOptions) -> float:
+    if isinstance(cell, str) and cell[-1:].isdigit() and not style.unit:
+        style = replace(style, doubts_points=True)  # nobody means 250 by 250.000
     if not 0 <= (value := cells.amount(cell, style, options)) <= LARGEST_NOTIONAL:
         raise InputError(f"{cells.text(cell)} is not from 0 to 1e18. The direction column gives the sign.")
     return value
@@ -79,6 +86,10 @@ def _product(market: MarketSpec, names: tuple[str, ...], key: tuple[Any, ...]) -
     stray = [term for term in OVERNIGHT_TERMS if changes.get(term) not in (None, 0, "compounded")]
     if stray and not any(leg.is_overnight for leg in legs):
         raise InputError(f"{stray[0]} applies to overnight indexes, not to {name}. Leave it empty.")
+    if kind != "swap" and changes.get("fixed_day_count", legs[-1].day_count) != legs[-1].day_count:
+        raise InputError(f"a trade of type {kind} accrues as its index does, so leave fixed_day_count empty.")
+    if kind == "fra" and changes.get("payment_lag"):
+        raise InputError("an FRA settles at its start, so leave payment_lag empty.")
     first = check_calendars(overridden(legs[0], changes))
     return Product(kind, first, _other_leg(legs[1], first, changes) if other_name else None)
 
@@ -120,12 +131,17 @@ def parse_trades(table: Chunk, market: MarketSpec) -> TradeSpecs:
     steps = table.values("amortisation", _steps, ())
     numbers, products = _products(table, market)
     amortisation = {}
+    suits_currency = cache(lambda cell, currency: cells.suits_currency(cell, table.styles["notional"], currency))
     for row, (start, maturity, number) in enumerate(zip(starts, maturities, numbers, strict=True)):
         if start and maturity and maturity <= start:
             table.fault(row, f"maturity {iso(maturity)} is not after start {iso(start)}. Correct the dates.")
         if row in table.faults:
             continue
-        if products[number].kind == "fra" and (spreads[row] or steps[row]):
+        if ids[row] in _SPREADSHEET_ERRORS:
+            table.fault(row, "the id is a spreadsheet's error value. Repair its formula.")
+        elif not suits_currency(table.cells["notional"][row], currency := products[number].index.currency):
+            table.fault(row, f"the notional is not in {currency}, the currency of its index. Correct one of them.")
+        elif products[number].kind == "fra" and (spreads[row] or steps[row]):
             table.fault(row, "an FRA has no spread or amortisation. Leave them empty.")
         elif steps[row] and not (notionals[row] and start < steps[row][0][0] and steps[row][-1][0] <= maturity):
             table.fault(row, "amortisation needs a first notional, and dates between start and maturity.")

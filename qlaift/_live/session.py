@@ -10,8 +10,8 @@ from qlaift.ad._implicit import Adjoint
 
 
 class Session:
-    def __init__(self, book: Book, adjoint: Adjoint) -> None:
-        self.book, self._adjoint = book, adjoint
+    def __init__(self, book: Book, adjoint: Adjoint, feed: str = "a feed") -> None:
+        self.book, self._adjoint, self.feed = book, adjoint, feed
         self.risk = book.risk(adjoint=adjoint)
         self._base = self.risk.npv
         self.accepted = self.rejected = 0

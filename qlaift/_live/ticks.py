@@ -19,7 +19,7 @@ from qlaift._files import cells
 from qlaift._files.options import ReadOptions
 from qlaift._files.quotes import QUOTE_VALUES, named
 from qlaift._files.table import TableReader
-from qlaift._files.text import LONGEST_LINE, Source
+from qlaift._files.text import LONGEST_LINE
 from qlaift._rates.assembly import MOST_QUOTES
 from qlaift._rates.model import BASIS_POINT, Quotes
 from qlaift._types import Floats
@@ -53,10 +53,10 @@ def parse_tick(line: str, place: str) -> Event:
     except (ValueError, RecursionError) as error:
         content = getattr(error, "msg", str(error)[:80])
         return InputError(f'{place}: not valid JSON ({content}). A tick is like {{"quotes": {{"6M-10Y": 0.0271}}}}.')
+    for key in content.keys() - _KEYS if isinstance(content, dict) else ():
+        return InputError(f"{place}: unknown key {key!r}. {suggestion(key, _KEYS)}")
     if not isinstance(content, dict) or not content.keys() & _KEYS[:3]:
         return InputError(f'{place}: a tick is an object with "quotes", "add" or "remove".')
-    for key in content.keys() - _KEYS:
-        return InputError(f"{place}: unknown key {key!r}. {suggestion(key, _KEYS)}")
     quotes, add, remove = content.get("quotes", {}), content.get("add", []), content.get("remove", [])
     is_list_of = [
         isinstance(items, list) and all(isinstance(item, kind) for item in items)
@@ -71,8 +71,6 @@ def parse_tick(line: str, place: str) -> Event:
 
 def json_lines(path: str) -> Iterator[Event]:
     """From a file or a pipe, or standard input for "-". Each line is answered before the next is read."""
-    if path != "-" and not os.path.exists(path):
-        raise InputError(f"{path}: no such file. Check the path, or give - for standard input.")
     # A stream of our own: Python cannot shut down while a thread waits on sys.stdin.
     with open(os.dup(0) if path == "-" else path, "rb") as raw:
         is_wide = raw.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
@@ -107,7 +105,6 @@ def _read_values(path: str, quotes: Quotes, options: ReadOptions) -> Event:
 
 def watched(path: str, quotes: Quotes, options: ReadOptions) -> Iterator[Event]:
     """The file now, and after each change once it has stood still for a moment."""
-    Source(path)
     last = delivered = None
     while True:
         try:

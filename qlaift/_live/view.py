@@ -98,7 +98,7 @@ def render(session: Session, width: int, height: int) -> RenderableType:
             (shown(risk.delta.sum(), ",.0f"), "bold"),
             " per +1 bp",
         ),
-        Text(f"{risk.asof}   {inert(risk._worst_miss(risk._ladder['fitted']))}"),
+        Text(f"{risk.asof}   {inert(risk._facts.fit)}"),
         Text.assemble(
             (f"quote age {age:.1f} s", "bold yellow" if age > STALE_SECONDS else ""),
             f"   latency {latency}",
@@ -111,7 +111,7 @@ def render(session: Session, width: int, height: int) -> RenderableType:
     footer = (
         Text(f"Last message: {inert(session.last_error)}", "red")
         if session.last_error
-        else Text("Ctrl-C ends it.", "dim")
+        else Text(f"Quotes from {session.feed}. Ctrl-C ends it.", "dim")
     )
     footer.truncate(2 * width - 20, overflow="ellipsis")
     return Group(*lines, "", _ladder(session, width, height), footer)

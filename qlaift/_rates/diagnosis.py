@@ -1,6 +1,7 @@
 """Explaining quotes and fits in a desk's terms."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -31,12 +32,34 @@ def outliers(quotes: Quotes, rates: Floats) -> list[str]:
     for k in np.flatnonzero(quotes.is_fitted & (abs(rates) > np.where(is_basis, 0.01, 0.05))):
         peers = quotes.is_fitted & (quotes.curves == quotes.curves[k]) & (is_basis == is_basis[k])
         peers[k] = False
-        if peers.any() and abs(rates[k]) > 10 * (usual := float(np.median(abs(rates[peers])))):
+        usual = float(np.median(abs(rates[peers]))) if peers.any() else np.inf
+        if abs(rates[k]) > 10 * usual or (is_basis[k] and abs(rates[k]) > 0.049):
             notes.append(
-                f"quote {quotes.ids[k]} stands for {rates[k]:.2%}, where its curve's quotes are near {usual:.3%}: "
+                f"quote {quotes.ids[k]} stands for {rates[k]:.2%}, far from what its curve and type suggest: "
                 "it may be written in percent or basis points."
             )
     return notes
+
+
+def _far_above(quotes: Quotes) -> float:
+    """A rate beyond this is out of all proportion to the market."""
+    rates = abs(quotes.to_rates(quotes.values)[quotes.is_fitted])
+    return max(0.12, 4 * float(np.median(rates)), float(rates.max()))
+
+
+def odd_fixings(model: MarketModel) -> list[str]:
+    notes = []
+    for index in model.setting.indexes:
+        is_odd = (abs(index.fixing_rates) > _far_above(model.quotes)) & (index.fixing_dates > model.setting.asof - 400)
+        if is_odd.any():
+            days = listing(list(map(iso, index.fixing_dates[is_odd])), 4)
+            notes.append(f"{index.name} fixed far above today's quotes on {days}: it may be written in percent.")
+    return notes
+
+
+def odd_trades(quotes: Quotes, ids: Sequence[str], rates: Floats, spreads: Floats) -> list[str]:
+    odd = [ids[k] for k in np.flatnonzero((abs(rates) > _far_above(quotes)) | (abs(spreads) > 0.049)).tolist()]
+    return [f"the rate or spread of {listing(odd)} is far above the market: it may be written in percent."] * bool(odd)
 
 
 def shared_pillars(model: MarketModel, misses: Floats) -> list[str]:

@@ -209,5 +209,7 @@ def complete(flows: Flows, setting: Setting, owners: Sequence[str], remedy: str)
     """`flows`, or one error that lists every missing fixing and whom it affects."""
     if len(flows.gaps.owner):
         affected = listing([owners[owner] for owner in np.unique(flows.gaps.owner)], 20)
-        raise InputError(f"fixings are missing: {describe_gaps(flows.gaps, setting)}. {affected} need them. {remedy}")
+        if setting.asof not in setting.indexes[flows.gaps.curve[0]].calendar.business_days([setting.asof]):
+            remedy += f" Note that {iso(setting.asof)} is no business day."
+        raise InputError(f"fixings are missing: {describe_gaps(flows.gaps, setting)}. Needed by {affected}. {remedy}")
     return flows

@@ -25,7 +25,7 @@ def verdict(report: Json) -> str:
 def method(report: Json) -> str:
     return (
         f"The {report['adjoint']} adjoint was held against bumping each of {len(report['quotes'])} quotes by "
-        f"±{report['bump_bp']:g} bp, for the book and each of its {len(report['trades']):,} trades. The reference is "
+        f"±{report['bump_bp']:g} bp, for the book and each trade ({len(report['trades']):,} in all). The reference is "
         f"{report['reference']['method']}. It shares with qlaift {report['reference']['shares']}."
     )
 

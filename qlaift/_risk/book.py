@@ -73,10 +73,10 @@ class Book:
 
     def remove(self, ids: str | Iterable[str]) -> None:
         """Removes trades by id: all of them, or on an error none."""
-        gone = {ids} if isinstance(ids, str) else set(ids)
+        gone = set(map(str, ids if isinstance(ids, Iterable) and not isinstance(ids, str) else [ids]))
         with self._market._lock:
             held = self._position.trades
-            for name in sorted(map(str, gone - set(held.ids))):
+            for name in sorted(gone - set(held.ids)):
                 raise InputError(f"the book has no trade {name!r}. {suggestion(name, held.ids)}")
             # Not through _follow: removing a trade that can no longer be read is how a user recovers.
             kept = held.only(np.array([name not in gone for name in held.ids], bool))

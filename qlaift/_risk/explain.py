@@ -12,7 +12,9 @@ from qlaift._risk.market import Market
 from qlaift._risk.position import Position
 from qlaift._risk.trades import Trades
 from qlaift._table import Table
-from qlaift._types import Records
+from qlaift._types import Ints, Records
+
+ROLL_LEEWAY = 12  # days by which holidays can move a tenor's pillar
 
 
 class Explanation(Table):
@@ -34,6 +36,28 @@ def _on_curves_of(later: MarketModel, earlier: MarketModel, table: Records) -> R
     return table
 
 
+def _matching_quotes(old: MarketModel, new: MarketModel) -> tuple[Ints, Ints]:
+    """By id. A quote that is new, gone or another instrument now, like a rolled future, has no move to explain."""
+    position, elapsed = {name: k for k, name in enumerate(new.quotes.ids)}, new.setting.asof - old.setting.asof
+
+    def is_same(mine: int, theirs: int) -> bool:
+        later_by = new.quotes.pillars[theirs] - old.quotes.pillars[mine]
+        has_rolled = abs(later_by - elapsed) <= ROLL_LEEWAY and not old.quotes.is_future[mine]
+        return old.quotes.kinds[mine] == new.quotes.kinds[theirs] and bool(later_by == 0 or has_rolled)
+
+    pairs = [(k, position[name]) for k, name in enumerate(old.quotes.ids) if name in position]
+    mine, theirs = np.array([pair for pair in pairs if is_same(*pair)], int).reshape(-1, 2).T
+    if unmatched := sorted({*old.quotes.ids, *position} - {old.quotes.ids[k] for k in mine}):
+        warn(f"not the same instrument in both markets, so counted under time: {listing(unmatched)}.")
+    return mine, theirs
+
+
+def _definition(market: Market) -> object:
+    spec = getattr(market._source, "spec", None)
+    fits = {curve.name: (curve.interpolation, curve.smoothing) for curve in market._model.curves}
+    return fits, spec and {curve.index: spec.indexes[curve.index] for curve in spec.curves}
+
+
 def explain(before: Position, later: Market) -> Explanation:
     old, new, trades = before.model, later._model, before.trades
     if new.setting.asof < old.setting.asof:
@@ -44,12 +68,9 @@ def explain(before: Position, later: Market) -> Explanation:
     paid, currency = np.compress(is_paid, table), before.valuation.currency
     complete(resolve(paid, new.setting), new.setting, trades.ids, later._source.fixings_remedy)
 
-    # Quotes are matched by id. One that is new or gone has no move to explain.
-    position = {name: k for k, name in enumerate(new.quotes.ids)}
-    mine = np.array([k for k, name in enumerate(old.quotes.ids) if name in position], int)
-    theirs = np.array([position[old.quotes.ids[k]] for k in mine], int)
-    if unmatched := sorted(set(old.quotes.ids) ^ set(position)):
-        warn(f"{listing(unmatched)} are in only one market, so their effect falls under time.")
+    if _definition(before.market) != _definition(later):
+        warn("the markets differ in their curves or conventions; the effect of that is counted under time.")
+    mine, theirs = _matching_quotes(old, new)
     moves, unmoved = np.zeros(len(old.quotes.ids)), later._rates.copy()
     moves[mine] = (later._rates[theirs] - before.market._rates[mine]) / BASIS_POINT
     unmoved[theirs] = before.market._rates[mine]

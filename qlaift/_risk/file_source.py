@@ -1,11 +1,12 @@
 """A market and its trades from files."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from qlaift._errors import InputError
+from qlaift._errors import InputError, warn
 from qlaift._files.grids import is_table
 from qlaift._files.options import ReadOptions
 from qlaift._files.quotes import INSTRUMENTS, read_quotes
@@ -15,6 +16,7 @@ from qlaift._quantlib.file_market import FileMarket
 from qlaift._quantlib.isolation import isolated
 from qlaift._quantlib.trades import trade_coupons
 from qlaift._rates.calibration import Calibration
+from qlaift._rates.diagnosis import odd_trades
 from qlaift._rates.flows import complete, resolve
 from qlaift._rates.model import MarketModel, Quotes
 from qlaift._risk.trades import Trades
@@ -50,9 +52,17 @@ class FileSource:
             table.fault(row, reason)
         return Trades(tuple(specs.ids), tuple(specs.books), tuple((specs, row) for row in range(len(table))), coupons)
 
+    def doubts(self, trades: Trades) -> list[str]:
+        """About trades from one call of `parse`."""
+        if not trades.ids:
+            return []
+        specs, rows = trades.origins[0][0], [row for _, row in trades.origins]
+        return odd_trades(self.market.model.quotes, trades.ids, specs.rate[rows], specs.spread[rows])
+
     def trades(self, data: Any, discount: str | None, first_number: int) -> Trades:
         if isinstance(data, list | tuple) and not data:
             return Trades.none()
+        data = [data] if isinstance(data, Mapping) and "id" in data else data
         if discount or not is_table(data):
             raise InputError(
                 "a market from files takes its trades as a path, a DataFrame or a list of dictionaries, and its "
@@ -63,6 +73,8 @@ class FileSource:
         trades = self.parse(table)
         if table.faults:
             table.check(*self._missing_fixings(trades))
+        for note in self.doubts(trades):
+            warn(note)
         return trades
 
     def _missing_fixings(self, trades: Trades) -> list[str]:

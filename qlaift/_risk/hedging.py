@@ -28,6 +28,7 @@ def _instruments(position: Position, instruments: Any) -> tuple[Quotes, Ints]:
     quotes = position.model.quotes
     if instruments is None:
         return quotes, np.flatnonzero(quotes.is_fitted)
+    instruments = [instruments] if isinstance(instruments, str) and instruments in quotes.ids else instruments
     if isinstance(instruments, list | tuple) and instruments and all(isinstance(name, str) for name in instruments):
         chosen = np.array([quotes.ids.index(named("quote", quotes.ids)(name)) for name in instruments])
     else:

@@ -61,7 +61,7 @@ class Market:
         self._solved: tuple[Floats, Floats] | None = None
         self._position = {name: k for k, name in enumerate(quotes.ids)}
         notes = [f"quote {quotes.ids[k]} has expired, so it is not fitted." for k in np.flatnonzero(quotes.is_expired)]
-        notes += diagnosis.outliers(quotes, rates)
+        notes += diagnosis.outliers(quotes, rates) + diagnosis.odd_fixings(model)
         if not calibration.is_exact_fit:
             notes += diagnosis.shared_pillars(model, calibration.fitted_rates(state) - rates)
         for note in notes:
@@ -122,7 +122,10 @@ class Market:
         """Sets some quotes by id, or all from an array. A bad value changes nothing. The next result refits."""
         with self._lock:
             self._refresh()
-            if hasattr(quotes, "items"):
+            # A pandas Series maps ids to quotes only if ids are its index.
+            if isinstance(quotes, Mapping) or (
+                hasattr(quotes, "items") and all(isinstance(key, str) for key, _ in quotes.items())
+            ):
                 self._assign(*self._updated(quotes))
                 return
             try:

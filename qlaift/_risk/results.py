@@ -12,7 +12,7 @@ from qlaift._rates.dates import as_date
 from qlaift._rates.model import BASIS_POINT
 from qlaift._risk.trades import Trades
 from qlaift._table import MOST_ROWS_SHOWN, Table, aligned, inert, shown, wide
-from qlaift._types import Floats
+from qlaift._types import Bools, Floats
 
 
 class Breakdown(NamedTuple):
@@ -33,23 +33,60 @@ class Basis(NamedTuple):
     adjoint: str
 
 
+class Facts(NamedTuple):
+    """What labels a result, as plain data."""
+
+    asof: datetime.date
+    currency: str
+    trades: str
+    fit: str
+    ids: tuple[str, ...]
+    curves: list[str]
+    quotes: Floats
+    fitted: Floats
+    misses: Floats  # in bp
+    is_future: Bools
+
+
+def _facts(basis: Basis) -> Facts:
+    model, fitted = basis.calibration.model, basis.calibration.fitted_rates(basis.state)
+    quotes, count, matured = model.quotes, len(basis.trades.ids), basis.trades.matured()
+    misses = (fitted - quotes.to_rates(basis.quotes)) / BASIS_POINT
+    worst = int(np.nanargmax(abs(misses)))
+    fit = f"Best fit, {basis.adjoint} adjoint; worst miss {misses[worst]:+.3f} bp at {quotes.ids[worst]}"
+    if basis.calibration.is_exact_fit and abs(misses[worst]) < 1e-6:
+        fit = f"Exact fit; worst miss {abs(misses[worst]):.0e} bp"
+    trades = f"{count:,} trade{'s' * (count != 1)}" + (f" ({matured:,} matured, worth zero)" if matured else "")
+    curves = [model.curves[k].name for k in quotes.curves]
+    numbers = basis.quotes.copy(), quotes.to_values(fitted), misses, quotes.is_future
+    return Facts(as_date(model.setting.asof), basis.currency, trades, fit, quotes.ids, curves, *numbers)
+
+
 class Risk:
     """The NPV, and its change for +1 bp in the rate that each quote stands for."""
 
     def __init__(self, npv: float, delta: Floats, basis: Basis, breakdown: Breakdown | None = None) -> None:
         self.npv, self.delta, self._basis, self._breakdown = npv, delta, basis, breakdown
 
+    @cached_property
+    def _facts(self) -> Facts:
+        """Worked out on first use, since a tick rarely needs them."""
+        return _facts(self._basis)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"npv": self.npv, "delta": self.delta, "_breakdown": self._breakdown, "_facts": self._facts}
+
     @property
     def asof(self) -> datetime.date:
-        return as_date(self._basis.calibration.model.setting.asof)
+        return self._facts.asof
 
     @property
     def currency(self) -> str:
-        return self._basis.currency
+        return self._facts.currency
 
     @property
     def quote_ids(self) -> tuple[str, ...]:
-        return self._basis.calibration.model.quotes.ids
+        return self._facts.ids
 
     def _by(self, by: str) -> Breakdown:
         if self._breakdown is None or self._breakdown.by != by:
@@ -84,33 +121,13 @@ class Risk:
 
     @cached_property
     def _ladder(self) -> Table:
-        model = self._basis.calibration.model
-        fitted = model.quotes.to_values(self._basis.calibration.fitted_rates(self._basis.state))
-        curves = [model.curves[k].name for k in model.quotes.curves]
-        columns = {"id": self.quote_ids, "curve": curves, "quote": self._basis.quotes.copy(), "fitted": fitted}
-        return Table(
-            "\n".join(self._heading(fitted)), columns | {"delta": self.delta}, {"quote": ".6f", "fitted": ".6f"}
+        facts = self._facts
+        heading = (
+            f"NPV {shown(self.npv)} {facts.currency} on {facts.asof}, {facts.trades}\n{inert(facts.fit)}\n"
+            f"Delta: {facts.currency} gained if the quoted rate rises 1 bp (a future's price falls 0.01)"
         )
-
-    def _misses(self, fitted: Floats) -> Floats:
-        quotes = self._basis.calibration.model.quotes
-        return (quotes.to_rates(fitted) - quotes.to_rates(self._basis.quotes)) / BASIS_POINT
-
-    def _worst_miss(self, fitted: Floats) -> str:
-        misses = np.nan_to_num(self._misses(fitted))
-        worst = int(np.argmax(abs(misses)))
-        if self._basis.calibration.is_exact_fit and abs(misses[worst]) < 1e-6:
-            return f"Exact fit; worst miss {abs(misses[worst]):.0e} bp"
-        return f"Best fit, {self._basis.adjoint} adjoint; worst miss {misses[worst]:+.3f} bp at {self.quote_ids[worst]}"
-
-    def _heading(self, fitted: Floats) -> list[str]:
-        count, matured = len(self._basis.trades.ids), self._basis.trades.matured()
-        trades = f"{count:,} trade{'s' * (count != 1)}" + (f" ({matured:,} matured, worth zero)" if matured else "")
-        return [
-            f"NPV {shown(self.npv)} {self.currency} on {self.asof}, {trades}",
-            self._worst_miss(fitted),
-            f"Delta: {self.currency} gained if the quoted rate rises 1 bp (a future's price falls 0.01)",
-        ]
+        columns = {"id": facts.ids, "curve": facts.curves, "quote": facts.quotes, "fitted": facts.fitted}
+        return Table(heading, columns | {"delta": self.delta}, {"quote": ".6f", "fitted": ".6f"})
 
     def _table(self) -> Table:
         """The ladder, or one row for each trade or group with one column for each quote."""
@@ -131,7 +148,7 @@ class Risk:
 
     def _text(self, limit: int | None = None) -> str:
         ladder = self._ladder
-        misses, is_future = self._misses(ladder["fitted"]), self._basis.calibration.model.quotes.is_future
+        misses, is_future = self._facts.misses, self._facts.is_future
         rows = [["quote", "level", "miss (bp)", "delta"]]
         for curve in dict.fromkeys(ladder["curve"]):
             members = np.flatnonzero(ladder["curve"] == curve)
@@ -147,7 +164,7 @@ class Risk:
             ]
             rows += [[f"  {inert(curve)} subtotal", "", "", shown(self.delta[members].sum())], [""] * 4]
         rows.append(["Total", "", "", shown(self.delta.sum())])
-        lines = [*map(inert, self._heading(ladder["fitted"])), "", *aligned(rows, [True, False, False, False])]
+        lines = [ladder._title, "", *aligned(rows, [True, False, False, False])]
         return "\n".join(lines + (["", self._summary(self._breakdown)._text(limit)] if self._breakdown else []))
 
     def __repr__(self) -> str:

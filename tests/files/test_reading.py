@@ -153,6 +153,7 @@ def test_workbooks_that_need_a_word(read, tmp_path):
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*far above the market")
 def test_an_ambiguity_names_the_cell_and_the_option(change, message, option, meaning, read):
     with pytest.raises(qlaift.InputError, match=message):
         read(swapped(change))
@@ -182,6 +183,20 @@ def test_a_small_number_among_percentages_is_not_taken_for_a_decimal(read):
         (("spread", "sprad"), "line 1: unknown column 'sprad'. Did you mean 'spread'"),
         (("maturity", "until"), "line 1: no column maturity"),
         (("book", "Rate"), "line 1: .* both name the column rate"),
+        (("0.025,0", "0,025"), "line 2 .* 0,025 may be one number"),
+        (("250000", "250.000"), "line 3 .* decimal mark or a thousands separator"),
+        (("250000", "USD 250k"), "line 3 .* not in EUR"),
+        (("2027-04-03", "27-04-03"), "line 3 .* begin or end with the year"),
+        (("T2", "# T2"), "line 3 .* whole row behind a #"),
+        (("T2", "#REF!"), "line 3 .* error value"),
+        (("direction", "direction (floating leg)"), "line 1: .* that of the fixed leg"),
+        (
+            (
+                "Zürich,pay,10000000,2027-03-15,2032-03-15,ESTR,0.025,0\nT2,xva",
+                '",pay,10000000,2027-03-15,2032-03-15,ESTR,0.025,0\nT2,"',
+            ),
+            "line 2: .* runs on",
+        ),
         (("Zürich", '"Zürich'), "line 2: .*quotation marks"),
         (("xva", "x" * 30_000), "line 3 .* limit of 20,000"),
         (("xva", "x," * 600_000), "line 3: longer than the limit"),
@@ -193,6 +208,32 @@ def test_a_fault_names_file_and_line(change, message, read):
         read(swapped(change))
 
 
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        (trade(cap="3%"), "ignored the columns 'cap'"),
+        (trade(**{"Fixed DCC": "Act/360"}), "ignored the columns 'Fixed DCC'.* fixed_day_count"),
+        (trade(spread=0.25), "spread of T1 .* percent"),
+        (trade(rate=0.45), "spread of T1 .* percent"),
+    ],
+)
+def test_what_is_probably_a_mistake_gets_a_warning(row, message, read):
+    with pytest.warns(qlaift.QlaiftWarning, match=message):
+        read([row])
+
+
+def test_a_fixing_in_percent_gets_a_warning(tmp_path):
+    market = small_market(tmp_path)
+    with open(tmp_path / "fixings.csv", "a") as stream:
+        stream.write("ESTR,2026-12-15,0.21\n")
+    with pytest.warns(qlaift.QlaiftWarning, match=r"ESTR fixed far above .* 2026-12-15"):
+        qlaift.load(market)
+
+
+def test_the_decimal_option_leaves_other_files_alone(read):
+    assert read(european(swapped(("250000", "250_000"))).replace("_", "."), decimal="comma") == read(CLEAN)
+
+
 def test_all_faults_are_listed_at_once(read):
     rows = [
         trade("A", rate="x", direction="buy"),
@@ -200,7 +241,7 @@ def test_all_faults_are_listed_at_once(read):
         trade("C", index="EURIBOR6M", lookback=2),
     ]
     with pytest.raises(
-        qlaift.InputError, match=r"(?s)4 faults.*row 1 \(A\).*row 1 \(A\).*row 3 \(C\).*fixings are missing.* B need"
+        qlaift.InputError, match=r"(?s)4 faults.*row 1 \(A\).*row 1 \(A\).*row 3 \(C\).*fixings are missing.* by B"
     ):
         read(rows)
 

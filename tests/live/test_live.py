@@ -113,7 +113,8 @@ def test_ctrl_c_ends_it_cleanly(options, desk):
         assert "npv" in process.stdout.readline().lower()
         process.send_signal(signal.SIGINT)
         process.stdout.read()
-        assert (process.wait(30), process.stderr.read()) == (0, "")
+        assert process.wait(30) == 0
+        assert ["simulated" in line for line in process.stderr] == [True] * ("-" not in options)
 
 
 def test_a_watched_file(desk, tmp_path):

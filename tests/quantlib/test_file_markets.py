@@ -71,7 +71,11 @@ def random_trade(rng, number, asof, indexes):
             ]
         )
     if len(indexes) > 1 and rng.random() < 0.2 and "lockout" not in row:
-        row |= {"other_index": rng.choice([name for name in indexes if name != index]), "rate": 0.001}
+        row |= {
+            "other_index": rng.choice([name for name in indexes if name != index]),
+            "rate": 0.001,
+            "fixed_day_count": "",
+        }
     if rng.random() < 0.2:
         row["amortisation"] = f"{start + datetime.timedelta(40)}=70m | {start + datetime.timedelta(60)}=35m"
     return row

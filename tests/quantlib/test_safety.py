@@ -243,7 +243,7 @@ def test_a_missing_fixing_is_an_error_until_it_is_added():
     book = qlaift.Book(market_of(desk), desk.swaps)
     ql.Settings.instance().evaluationDate = TODAY + 2
     for _ in range(2):
-        with pytest.raises(qlaift.InputError, match=r"ESTRON .* on 2026-12-15, 2026-12-16. #1 need"):
+        with pytest.raises(qlaift.InputError, match=r"ESTRON .* on 2026-12-15, 2026-12-16. Needed by #1"):
             book.risk()
     add_history(desk.estr, TODAY + 1)
     assert book.risk().npv == pytest.approx(sum(swap.NPV() for swap in desk.swaps), abs=1e-2)

@@ -1,4 +1,5 @@
 import datetime
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -152,6 +153,7 @@ def test_results_have_labels_and_do_not_change_later(desk):
     assert risk.to_frame().loc["T2", "SIX-swap-7Y"] == risk.trade_delta[1, risk.quote_ids.index("SIX-swap-7Y")]
     assert book.risk().to_frame().loc["OIS-ois-5Y", "quote"] == 0.03
     assert "2.5200%" in str(risk) and "OIS subtotal" in str(risk) and "\x1b" not in str(risk)
+    assert str(pickle.loads(pickle.dumps(risk))) == str(risk)
     assert "<b>" not in risk._repr_html_() and "&lt;b&gt;" in risk._repr_html_()
     with pytest.raises(qlaift.InputError, match="by='trade'"):
         _ = book.risk().trade_delta

@@ -145,7 +145,8 @@ def test_one_message_lists_every_missing_fixing_and_trade(tmp_path):
     lines = (tmp_path / "fixings.csv").read_text().splitlines()
     (tmp_path / "fixings.csv").write_text("\n".join(line for line in lines if not line.startswith(gone)))
     with pytest.raises(
-        qlaift.InputError, match=r"ESTR on 2026-06-02, 2026-12-14; EURIBOR6M on 2026-08-10. T2, T3 need .*fixings.csv"
+        qlaift.InputError,
+        match=r"ESTR on 2026-06-02, 2026-12-14; EURIBOR6M on 2026-08-10. Needed by T2, T3.*fixings.csv",
     ):
         qlaift.load(market, TRADES)
 

@@ -234,6 +234,25 @@ def test_pnl_is_explained(tmp_path):
     assert abs(parts["unexplained"]) < abs(parts["gamma"]) / 100 and abs(parts["time"]) < 1e-4
 
 
+def test_a_quote_that_became_another_instrument_explains_nothing(tmp_path):
+    book = qlaift.load(small_market(tmp_path / "then"), TRADES)
+    later = small_market(
+        tmp_path / "now", quotes=[*QUOTES[:3], QUOTES[3] | {"tenor": "6Y", "quote": 0.026}, *QUOTES[4:]]
+    )
+    with pytest.warns(qlaift.QlaiftWarning, match=r"not the same instrument.*OIS-ois-5Y"):
+        assert not book.explain(later).by_quote["move"].any()
+
+
+def test_a_curve_column_limits_a_scenario_and_levels_are_not_taken_for_moves(desk):
+    book, row = qlaift.load(*desk), {"scenario": "up", "type": "parallel", "shift": "10bp"}
+    assert book.scenarios([row | {"curve": "SIX"}])["pnl"] == pytest.approx(
+        book.scenarios([row | {"target": "SIX"}])["pnl"]
+    )
+    levels = dict(zip(book.market.quote_ids, book.market.quotes.tolist(), strict=True))
+    with pytest.warns(qlaift.QlaiftWarning, match="not levels"):
+        book.scenarios([{"date": day} | levels for day in ("2026-12-01", "2026-12-02")])
+
+
 def test_explain_matches_quotes_by_id(tmp_path):
     book = qlaift.load(small_market(tmp_path / "then"), TRADES)
     with pytest.warns(qlaift.QlaiftWarning, match="OIS-ois-20Y"):

@@ -82,7 +82,8 @@ def read_fra(fra: Any, context: Context, quotes: list[Any]) -> Records:
     periods = list(_periods(context, fixing, forward))
     if len(periods) != 1:
         raise UnsupportedError(
-            "its forward is not that of exactly one of this market's curves. Link its index to one, and start it on a business day."
+            "its forward is not that of exactly one of this market's curves. Link its index to one, "
+            "and start it on a business day."
         )
     ((curve, start, end, span),) = periods
     for other_forward, other_amount in _other_states(fra, context, quotes, curve):

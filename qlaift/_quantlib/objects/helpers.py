@@ -188,7 +188,8 @@ class HelperReader:
             agrees = discount == curve or context.term_structures[curve] is None
             if discount != curve and agrees and context.counterpart(discount) is not None:
                 warn(
-                    f"helpers of {context.names[curve]} discount on their own curve in QuantLib, but on {context.names[discount]} here."
+                    f"helpers of {context.names[curve]} discount on their own curve in QuantLib, but on "
+                    f"{context.names[discount]} here."
                 )
         else:
             counterpart = context.counterpart(discount)
