@@ -1,5 +1,6 @@
 """The curve fit as a taped function from quoted rates to the curves' state."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qlaift import _tape, ad
-from qlaift._errors import NonFiniteError, SolveError, UnsupportedError
+from qlaift._errors import NonFiniteError, QlaiftError, SolveError, UnsupportedError
 from qlaift._rates.curves import CurveSet
 from qlaift._rates.dates import iso
 from qlaift._rates.diagnosis import failed_fit, undetermined_nodes
@@ -74,7 +75,9 @@ class Calibration:
             # A flat curve sits on every kink at once, so start from the log-linear fit.
             plain = tuple(replace(curve, interpolation="log_linear") for curve in self.model.curves)
             simpler = Calibration(replace(self.model, curves=plain))
-            return np.asarray(simpler.solve(rates)[simpler.curves.node_positions])
+            nodes: Floats = simpler.solve(rates)[simpler.curves.node_positions]
+            self._require_positive_forwards(nodes)
+            return nodes
         outright = [rates[k] for k in self.order if self.model.quotes.kinds[k] != "basis"]
         return -float(np.log1p(np.clip(np.median(outright or [0.0]), -0.02, 1.0))) * self.curves.node_times
 
@@ -83,17 +86,25 @@ class Calibration:
         try:
             state = self.tape.replay(rates)
         except (SolveError, NonFiniteError) as error:
-            at_guess = ad.jacobian(self.residuals)(self._guess, rates)
-            raise undetermined_nodes(self.model, at_guess) or failed_fit(self.model, rates, self.order, error) from None
+            raise self._explain(error, rates) from None
+        self._require_positive_forwards(state[self.curves.node_positions])
+        return state
+
+    def _explain(self, error: QlaiftError, rates: Floats) -> QlaiftError:
+        """Pillars that are undetermined even at the first guess are the market's fault, not that of these quotes."""
+        with suppress(NonFiniteError):
+            if undetermined := undetermined_nodes(self.model, ad.jacobian(self.residuals)(self._guess, rates)):
+                return undetermined
+        return failed_fit(self.model, rates, self.order, error, self.has_kinks and not self.is_exact_fit)
+
+    def _require_positive_forwards(self, nodes: Floats) -> None:
         for curve in self._floored:
-            forwards = self.curves.forwards(curve, state[self.curves.node_positions])
-            if forwards.min() <= 0:
+            if (forwards := self.curves.forwards(curve, nodes)).min() <= 0:
                 model = self.model.curves[curve]
                 raise UnsupportedError(
                     f"curve {model.name}: convex_monotone keeps forwards positive, but the quotes need a negative "
                     f"one before {iso(model.pillars[forwards.argmin()])}. Use another interpolation."
                 )
-        return state
 
     def pull(self, state_adjoint: Floats, exact: bool) -> Floats:
         """The gradient in quoted rates, from that in the state: one reverse sweep."""

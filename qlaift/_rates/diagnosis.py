@@ -95,7 +95,9 @@ def undetermined_nodes(model: MarketModel, jacobian: Floats) -> SingularError | 
     )
 
 
-def failed_fit(model: MarketModel, rates: Floats, order: Ints, error: QlaiftError) -> ConvergenceError:
+def failed_fit(
+    model: MarketModel, rates: Floats, order: Ints, error: QlaiftError, may_be_kink: bool
+) -> ConvergenceError:
     """Names the quotes that the solver could not reach."""
     causes = outliers(model.quotes, rates)
     if isinstance(error, SolveError):
@@ -103,6 +105,8 @@ def failed_fit(model: MarketModel, rates: Floats, order: Ints, error: QlaiftErro
         worst = [k for k in np.argsort(-misses)[:3] if misses[k] >= misses.max() / 10]
         named = [f"{model.quotes.ids[order[k]]} by {misses[k] / BASIS_POINT:,.4g} bp" for k in worst]
         causes.append(f"The nearest curves miss {', '.join(named)}.")
+    if may_be_kink:
+        causes.append("The best fit may lie on a kink of the interpolation, where it has no delta; log_cubic has none.")
     return ConvergenceError(
         f"no curves fit these quotes. {' '.join(cause[0].upper() + cause[1:] for cause in causes)} "
         "Check those quotes and their neighbours for a wrong number, sign or unit."

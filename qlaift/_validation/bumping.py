@@ -2,16 +2,17 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
-from qlaift._errors import QlaiftError
+from qlaift._errors import InputError, QlaiftError
 from qlaift._progress import Progress
 from qlaift._quantlib.objects.context import naming
 from qlaift._rates.model import BASIS_POINT
 from qlaift._risk.position import Position
 from qlaift._types import Floats
-from qlaift._validation.references import reference_for
+from qlaift._validation.references import Reference, can_bootstrap, reference_for
 
 SWEEP = 10.0 ** np.arange(-7, 3)  # in bp
 
@@ -28,31 +29,45 @@ class Bumped:
     fitted: Floats | None
 
 
+def _through(reference: Reference, position: Position, size: float, swept: list[int], progress: Progress) -> Bumped:
+    rates, ids, table = position.market._rates, position.model.quotes.ids, position.trades.coupons
+    fx, units = np.ones(len(position.trades.ids)), np.eye(len(ids))
+    fx[table["owner"]] = position.valuation.fx_rates[table["discount"]]
+
+    def slope(direction: Floats, size: float, what: str) -> Floats:
+        with naming(f"bumping {what}"):
+            up, down = (reference.prices(rates + side * BASIS_POINT * direction) for side in (size, -size))
+        return (up - down) / (2 * size) * fx
+
+    def derivative(direction: Floats, what: str) -> Floats:
+        progress.advance()
+        wide = slope(direction, size, what)
+        # Interpolations with kinks also bend sharply between them, so extrapolate to a bump of zero.
+        return (4 * slope(direction, size / 2, what) - wide) / 3 if position.calibration.has_kinks else wide
+
+    with naming("the reference"):
+        npv = reference.prices(rates) * fx
+    delta = np.array([derivative(unit, name) for unit, name in zip(units, ids, strict=True)]).T
+    parallel = float(derivative(np.ones(len(ids)), "all quotes").sum())
+    sweeps: dict[int, dict[float, float]] = {k: {} for k in swept}
+    for k, each in product(swept, SWEEP.tolist()):
+        progress.advance()
+        with suppress(QlaiftError):  # the largest bumps may have no fit
+            sweeps[k][each] = float(slope(units[k], each, ids[k]).sum())
+    method = reference.method + ", extrapolated from that bump and half of it" * position.calibration.has_kinks
+    described = {"name": reference.name, "method": method, "shares": reference.shares}
+    return Bumped(described, npv, delta, parallel, sweeps, reference.fitted)
+
+
 def bump(position: Position, size: float, swept: list[int], shows_progress: bool) -> Bumped:
     """`size` is in bp. Runs in isolation."""
-    rates, ids, table = position.market._rates, position.model.quotes.ids, position.trades.coupons
-    fx = np.ones(len(position.trades.ids))
-    fx[table["owner"]] = position.valuation.fx_rates[table["discount"]]
-    progress, units = (
-        Progress("Bump and recalibrate", len(ids) + 1 + len(swept) * len(SWEEP), shows_progress),
-        np.eye(len(ids)),
-    )
-    with reference_for(position) as reference:
 
-        def slope(direction: Floats, size: float, what: str) -> Floats:
-            progress.advance()
-            with naming(f"bumping {what}"):
-                up, down = (reference.prices(rates + side * BASIS_POINT * direction) for side in (size, -size))
-            return (up - down) / (2 * size) * fx
+    def attempt(bootstraps: bool) -> Bumped:
+        steps = len(position.model.quotes.ids) + 1 + len(swept) * len(SWEEP)
+        with reference_for(position, bootstraps) as reference:
+            return _through(reference, position, size, swept, Progress("Bump and recalibrate", steps, shows_progress))
 
-        with naming("the reference"):
-            npv = reference.prices(rates) * fx
-        delta = np.array([slope(unit, size, name) for unit, name in zip(units, ids, strict=True)]).T
-        parallel = float(slope(np.ones(len(ids)), size, "all quotes").sum())
-        sweeps: dict[int, dict[float, float]] = {k: {} for k in swept}
-        for k in swept:
-            for each in SWEEP.tolist():
-                with suppress(QlaiftError):  # the largest bumps may have no fit
-                    sweeps[k][each] = float(slope(units[k], each, ids[k]).sum())
-    described = {"name": reference.name, "method": reference.method, "shares": reference.shares}
-    return Bumped(described, npv, delta, parallel, sweeps, reference.fitted)
+    if can_bootstrap(position):
+        with suppress(InputError):  # QuantLib's bootstrap may fail on a bumped market
+            return attempt(True)
+    return attempt(False)

@@ -44,7 +44,7 @@ def _through_quotes(position: Position, quotes: list[Any], price: Callable[[], F
     return prices
 
 
-def _can_bootstrap(position: Position) -> bool:
+def can_bootstrap(position: Position) -> bool:
     quotes = position.model.quotes
     return position.calibration.is_exact_fit and all(
         np.array_equal(curve.pillars, np.sort(quotes.pillars[quotes.is_fitted & (quotes.curves == k)]))
@@ -56,13 +56,13 @@ def _refit(position: Position) -> Refit:
     return Refit(position.calibration, position.market._state(), position.market._rates)
 
 
-def _from_files(position: Position, market: stock.StockMarket) -> Reference:
+def _from_files(position: Position, market: stock.StockMarket, bootstraps: bool) -> Reference:
     trades, quotes, curves = [], position.model.quotes, position.calibration.curves
     for name, origin in zip(position.trades.ids, position.trades.origins, strict=True):
         with naming(f"trade {name}"):
             trades.append(market.trade(*origin))
     has_helper = np.array([market.has_helper(quote) for quote in market.spec.quotes]) & quotes.is_fitted
-    if _can_bootstrap(position) and (has_helper == quotes.is_fitted).all():
+    if bootstraps and (has_helper == quotes.is_fitted).all():
         with suppress(RuntimeError):
             market.bootstrap(np.flatnonzero(quotes.is_fitted).tolist())
             prices = _through_quotes(position, market.quotes, lambda: stock.npvs(trades))
@@ -90,14 +90,10 @@ def _from_files(position: Position, market: stock.StockMarket) -> Reference:
     )
 
 
-def _from_objects(position: Position, source: ObjectSource, quotes: list[Any]) -> Reference:
+def _from_objects(position: Position, source: ObjectSource, quotes: list[Any], bootstraps: bool) -> Reference:
     context, trades, curves = source.context, position.trades, position.calibration.curves
     discounts = dict(zip(trades.coupons["owner"].tolist(), trades.coupons["discount"].tolist(), strict=True))
-    if (
-        _can_bootstrap(position)
-        and len(context.given_curves) == len(curves.curves)
-        and len(quotes) == len(context.helpers)
-    ):
+    if bootstraps and len(context.given_curves) == len(curves.curves) and len(quotes) == len(context.helpers):
 
         def price() -> Floats:
             return np.array(
@@ -127,14 +123,14 @@ def _from_objects(position: Position, source: ObjectSource, quotes: list[Any]) -
 
 
 @contextmanager
-def reference_for(position: Position) -> Iterator[Reference]:
-    """It changes QuantLib's state while it is open."""
+def reference_for(position: Position, bootstraps: bool) -> Iterator[Reference]:
+    """QuantLib's bootstrap if asked for and possible, else a refit. It changes QuantLib's state while it is open."""
     source = position.market._source
     if isinstance(source, FileSource):
         with stock.stock_market(source.spec) as market:
-            yield _from_files(position, market)
+            yield _from_files(position, market, bootstraps)
     else:
         assert isinstance(source, ObjectSource)
         quotes = [quote for quote in find_quotes(source.context.helpers) if quote is not None]
         with moved(quotes, 0.0):
-            yield _from_objects(position, source, quotes)
+            yield _from_objects(position, source, quotes, bootstraps)

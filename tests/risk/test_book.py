@@ -92,6 +92,12 @@ def test_extreme_flat_markets_fit(level, tmp_path):
     assert abs(book.market.fit()["miss"]).max() < 1e-8
 
 
+def test_convex_monotone_refuses_negative_forwards(tmp_path):
+    quotes = [row | {"quote": row["quote"] - 0.025} for row in QUOTES]
+    with pytest.raises(qlaift.UnsupportedError, match="curve OIS: convex_monotone keeps forwards positive"):
+        qlaift.load(small_market(tmp_path, 'interpolation = "convex_monotone"', quotes=quotes))
+
+
 def test_currencies_are_converted_or_refused(tmp_path):
     market = write_market(tmp_path, ASOF, TWO_CURRENCIES, BOTH_QUOTES)
     euros, dollars = (qlaift.load(market, [row]).risk() for row in BOTH_TRADES)

@@ -1,4 +1,5 @@
 import html.parser
+import itertools
 import json
 
 import numpy as np
@@ -9,6 +10,7 @@ from objects import market_of, user_desk
 
 import qlaift
 from qlaift._cli.main import main
+from qlaift._quantlib import stock
 from qlaift._quantlib.legs import LegBuilder
 from qlaift._rates.calibration import Calibration
 
@@ -73,6 +75,19 @@ def test_the_pseudo_inverse_fails_on_the_real_smoothed_quotes(capfd):
     assert report["passed"] is False
     assert report["pseudo_inverse"]["largest_share"] == pytest.approx(0.0014, abs=1e-4)
     assert report["pseudo_inverse"]["error"] < report["pseudo_inverse"]["bound"]
+
+
+def test_a_bootstrap_that_fails_on_the_way_gives_way_to_the_refit(desk, monkeypatch):
+    calls, price = itertools.count(), stock.npvs
+
+    def failing_once(trades):
+        if next(calls) == 5:
+            raise RuntimeError("root not bracketed")
+        return price(trades)
+
+    monkeypatch.setattr(stock, "npvs", failing_once)
+    result = qlaift.validate(qlaift.load(*desk))
+    assert (failures(result), result._report["reference"]["name"]) == ([], "refit")
 
 
 def test_the_sweep_shows_rounding_and_truncation(desk):
