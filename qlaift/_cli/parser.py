@@ -81,7 +81,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_adjoint(parser)
     parser.add_argument("--tolerance", type=float, default=1e-6, help="as a share of the largest delta (default: 1e-6)")
     parser.add_argument(
-        "--bump", type=float, metavar="BP", help="default: 0.1, or 0.002 where an interpolation has kinks"
+        "--bump", type=float, metavar="BP", help="default: 0.1, or 0.0002 where an interpolation has kinks"
     )
     _add_output(parser, ("table", "json"), ".html")
 

@@ -19,7 +19,7 @@ from qlaift.ad._sparse import ranges
 
 
 def _schedule(start: int, end: int, tenor: str, calendar: Any, terms: Conventions, roll: int) -> Ints:
-    rule = ql.DateGeneration.Backward if terms.stub == "front" else ql.DateGeneration.Forward
+    rule = names.rule(terms)
     return serials(
         ql.Schedule(date(start), date(end), names.period(tenor), calendar, roll, roll, rule, terms.end_of_month).dates()
     )
@@ -71,7 +71,7 @@ class LegBuilder:
 
     def _coupons(self, start: Ints, end: Ints, tenor: str, day_count: str, terms: Conventions) -> Records:
         owner, start, end = periods(start, end, tenor, terms, self.calendars[terms.calendar])
-        roll = ql.Following if terms.roll == "Unadjusted" else names.roll(terms.roll)
+        roll = names.payment_roll(terms)
         pay = self.calendars[terms.payment_calendar].advance(end, terms.payment_lag, roll)
         owner, start, end, pay = (column[pay > self.asof] for column in (owner, start, end, pay))
         fraction, begun = names.day_count(day_count), start < self.asof

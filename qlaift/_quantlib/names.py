@@ -5,7 +5,7 @@ from typing import Any
 
 import QuantLib as ql
 
-from qlaift._conventions import TERM, squash
+from qlaift._conventions import TERM, Conventions, squash
 from qlaift._errors import InputError, suggestion
 from qlaift._quantlib.time import Calendar, DayCount
 
@@ -61,3 +61,15 @@ class Calendars(dict[str, Calendar]):
 
     def __missing__(self, name: str) -> Calendar:
         return self.setdefault(name, Calendar(native_calendar(name)))
+
+
+def rule(terms: Conventions) -> int:
+    return int(ql.DateGeneration.Backward if terms.stub == "front" else ql.DateGeneration.Forward)
+
+
+def frequency(tenor: str) -> int:
+    return int(period(tenor).frequency())
+
+
+def payment_roll(terms: Conventions) -> int:
+    return int(ql.Following if terms.roll == "Unadjusted" else roll(terms.roll))

@@ -18,6 +18,7 @@ from qlaift._quantlib import names
 from qlaift._quantlib.export import TWINS, construct
 from qlaift._quantlib.isolation import restored_settings
 from qlaift._quantlib.quotes import basis_legs, deposit_terms, future_period
+from qlaift._quantlib.stock_trades import stock_trade
 from qlaift._quantlib.time import date
 from qlaift._specs import MarketSpec, QuoteSpec, TradeSpecs
 from qlaift._types import Floats
@@ -35,7 +36,6 @@ class StockMarket:
             c.index: self._index(spec.indexes[c.index], h) for c, h in zip(spec.curves, self.handles, strict=True)
         }
         self.quotes = [ql.SimpleQuote(quote.value) for quote in spec.quotes]
-        self._engines = [ql.DiscountingSwapEngine(handle) for handle in self.handles]
 
     def _index(self, terms: Conventions, handle: Any) -> Any:
         name, day_count = self._family + terms.name, names.day_count(terms.day_count).counter
@@ -104,15 +104,15 @@ class StockMarket:
         options = {
             "telescopicValueDates": True,
             "paymentLag": terms.payment_lag,
-            "paymentConvention": _payment_roll(terms),
-            "paymentFrequency": _frequency(terms.float_frequency),
-            "fixedPaymentFrequency": _frequency(terms.fixed_frequency),
+            "paymentConvention": names.payment_roll(terms),
+            "paymentFrequency": names.frequency(terms.float_frequency),
+            "fixedPaymentFrequency": names.frequency(terms.fixed_frequency),
             "paymentCalendar": names.native_calendar(terms.payment_calendar),
             "endOfMonth": terms.end_of_month,
             "fixedCalendar": calendar,
             "overnightCalendar": calendar,
             "convention": names.roll(terms.roll),
-            "rule": _rule(terms),
+            "rule": names.rule(terms),
             "fixedDayCount": names.day_count(terms.fixed_day_count).counter,
         }
         if isinstance(quote.tenor, tuple):
@@ -125,7 +125,7 @@ class StockMarket:
 
     def _swap_helper(self, quote: QuoteSpec, terms: Conventions, handle: Any, discounting: Any) -> Any:
         roll, day_count = names.roll(terms.roll), names.day_count(terms.fixed_day_count).counter
-        legs = names.native_calendar(terms.calendar), _frequency(terms.fixed_frequency), roll, day_count
+        legs = names.native_calendar(terms.calendar), names.frequency(terms.fixed_frequency), roll, day_count
         index = self.indexes[terms.name], ql.QuoteHandle()
         rest = ql.Pillar.LastRelevantDate, ql.Date(), terms.end_of_month, terms.indexed_coupons, roll
         if isinstance(quote.tenor, tuple):
@@ -151,12 +151,12 @@ class StockMarket:
             base.name == terms.name,
         )
         if not base.is_overnight:
-            return ql.IborIborBasisSwapRateHelper(*shared, base.indexed_coupons, _rule(terms), terms.payment_lag)
-        compound, overnight = ql.RateAveraging.Compound, (terms.payment_lag, _frequency(base.float_frequency))
+            return ql.IborIborBasisSwapRateHelper(*shared, base.indexed_coupons, names.rule(terms), terms.payment_lag)
+        compound, overnight = ql.RateAveraging.Compound, (terms.payment_lag, names.frequency(base.float_frequency))
         if second.is_overnight:
             return ql.OvernightOvernightBasisSwapRateHelper(*shared, *overnight, compound, compound, True)
         return ql.OvernightIborBasisSwapRateHelper(
-            *shared, *overnight, second.indexed_coupons, _rule(terms), compound, True, is_swapped
+            *shared, *overnight, second.indexed_coupons, names.rule(terms), compound, True, is_swapped
         )
 
     def is_circular(self) -> bool:
@@ -209,90 +209,9 @@ class StockMarket:
                 else built
             )
 
-    def _floating_leg(self, terms: Conventions, schedule: Any, notionals: list[float], spread: float) -> Any:
-        index = self.indexes[terms.name]
-        options = {
-            "paymentDayCounter": index.dayCounter(),
-            "paymentConvention": _payment_roll(terms),
-            "spreads": [spread],
-            **_payment(terms),
-        }
-        if not terms.is_overnight:
-            return ql.IborLeg(notionals, schedule, index, withIndexedCoupons=terms.indexed_coupons, **options)
-        if terms.averaging == "arithmetic":
-            return ql.OvernightLeg(notionals, schedule, index, averagingMethod=ql.RateAveraging.Simple, **options)
-        return ql.OvernightLeg(
-            notionals,
-            schedule,
-            index,
-            telescopicValueDates=not (terms.lookback or terms.lockout),
-            lookbackDays=terms.lookback,
-            lockoutDays=terms.lockout,
-            applyObservationShift=terms.observation_shift,
-            **options,
-        )
-
     def trade(self, specs: TradeSpecs, row: int) -> Any:
-        product, notional = specs.products[specs.product[row]], float(specs.notional[row])
-        terms, start, end = product.index, date(int(specs.start[row])), date(int(specs.maturity[row]))
-        rate, discount = float(specs.rate[row]), self._discount_number(terms.name)
-        if product.kind == "fra":
-            return _Fra(self.indexes[terms.name], start, end, rate, notional, self.handles[discount])
-        calendar, roll = names.native_calendar(terms.calendar), names.roll(terms.roll)
-
-        def periods(tenor: str) -> tuple[Any, list[float]]:
-            schedule = ql.Schedule(
-                start, end, names.period(tenor), calendar, roll, roll, _rule(terms), terms.end_of_month
-            )
-            if row not in specs.amortisation:
-                return schedule, [notional]
-            steps = [(date(1000), 1.0)] + [
-                (calendar.adjust(date(day), roll), part) for day, part in specs.amortisation[row]
-            ]
-            return schedule, [
-                notional * [part for day, part in steps if day <= begin][-1] for begin in schedule.dates()[:-1]
-            ]
-
-        if product.other_index:
-            first = self._floating_leg(product.other_index, *periods(product.other_index.float_frequency), rate)
-        else:
-            schedule, notionals = periods(terms.fixed_frequency)
-            day_count = names.day_count(terms.fixed_day_count).counter
-            first = ql.FixedRateLeg(schedule, day_count, notionals, [rate], _payment_roll(terms), **_payment(terms))
-        swap = ql.Swap(first, self._floating_leg(terms, *periods(terms.float_frequency), float(specs.spread[row])))
-        swap.setPricingEngine(self._engines[discount])
-        return swap
-
-
-class _Fra:
-    """QuantLib's FRA between two dates ignores fixings, so a fixed one is settled here."""
-
-    def __init__(self, index: Any, start: Any, end: Any, rate: float, notional: float, discount: Any) -> None:
-        start, end = (index.fixingCalendar().adjust(day, index.businessDayConvention()) for day in (start, end))
-        fixing, today = index.fixingDate(start), ql.Settings.instance().evaluationDate
-        if start > today >= fixing and index.hasHistoricalFixing(fixing):
-            accrual, fixed = index.dayCounter().yearFraction(start, end), index.fixing(fixing)
-            amount = notional * accrual * (fixed - rate) / (1 + fixed * accrual)
-            self.NPV = lambda: amount * discount.discount(start)
-        else:
-            unit = ql.ForwardRateAgreement(index, start, end, ql.Position.Long, rate, 1.0, discount)
-            self.NPV = lambda: notional * unit.NPV() if start > today else 0.0
-
-
-def _rule(terms: Conventions) -> int:
-    return int(ql.DateGeneration.Backward if terms.stub == "front" else ql.DateGeneration.Forward)
-
-
-def _frequency(tenor: str) -> int:
-    return int(names.period(tenor).frequency())
-
-
-def _payment_roll(terms: Conventions) -> int:
-    return int(ql.Following if terms.roll == "Unadjusted" else names.roll(terms.roll))
-
-
-def _payment(terms: Conventions) -> dict[str, Any]:
-    return {"paymentCalendar": names.native_calendar(terms.payment_calendar), "paymentLag": terms.payment_lag}
+        index = specs.products[specs.product[row]].index.name
+        return stock_trade(specs, row, self.indexes, self.handles[self._discount_number(index)])
 
 
 def npvs(instruments: list[Any]) -> Floats:

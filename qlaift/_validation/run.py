@@ -59,6 +59,13 @@ def _inputs(book: Book, position: Position) -> list[dict[str, Any]]:
     return [{"name": name, "sha256": digest} for name, digest in hashes.items()]
 
 
+def _default_bump(position: Position) -> float:
+    if not position.calibration.has_kinks:
+        return 0.1
+    # Small enough to stay on one side of a kink. A user's own bootstrap is too noisy for the smallest.
+    return 0.0002 if isinstance(position.market._source, FileSource) else 0.002
+
+
 def validate(
     book: Book,
     *,
@@ -69,7 +76,7 @@ def validate(
 ) -> Validation:
     """Holds the book's NPVs and ladders against bumping each quote both ways and recalibrating.
 
-    `tolerance` is a share of a ladder's largest delta. `bump_bp` is 0.1 by default, or 0.002 where an
+    `tolerance` is a share of a ladder's largest delta. `bump_bp` is 0.1 by default, and far less where an
     interpolation has kinks. Your QuantLib objects and settings are left as they were.
     """
     if not isinstance(book, Book) or not book.trade_ids:
@@ -78,7 +85,7 @@ def validate(
         raise InputError("the tolerance must lie between 0 and 1, and the bump between 0 and 100 bp.")
     with book._current() as position:
         risk = book.risk("trade", adjoint=adjoint)
-        size = bump_bp or (0.002 if position.calibration.has_kinks else 0.1)
+        size = bump_bp or _default_bump(position)
         swept = np.argsort(-abs(risk.delta))[:SWEPT_BUCKETS].tolist()
         bumped = book.market._source.isolated(lambda: bump(position, size, swept, progress))
         comparison, adjoints = checks.Comparison(position, risk, bumped, tolerance), checks.adjoint_comparison(position)
