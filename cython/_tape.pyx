@@ -6,6 +6,7 @@ One extension module, so that the parts call each other directly.
 include "kernels.pxi"
 include "node.pxi"
 include "elementwise.pxi"
+include "fused.pxi"
 include "linear.pxi"
 include "sparse.pxi"
 include "matmul.pxi"

@@ -1,7 +1,5 @@
 # Elementwise operations, swept in tiles that stay in the first-level cache.
 
-from libc.stdint cimport int64_t
-
 import numpy as np
 
 
@@ -46,6 +44,7 @@ cdef class Elementwise(Node):
     # Within a Fused run, the adjoint of an inner value only ever needs one tile.
     cdef bint inner
     cdef bint inner_operand[2]
+    cdef double* sink[2]  # the run's own tile for an operand's adjoint, if it has one
 
     def __init__(self, int opcode, operands, Py_ssize_t size):
         cdef int side
@@ -106,7 +105,9 @@ cdef class Elementwise(Node):
         for side in range(2):
             if not self.active[side]:
                 continue
-            target = arenas.adjoint + self.slot(side, 0 if self.inner_operand[side] else begin)
+            target = self.sink[side]
+            if target == NULL:
+                target = arenas.adjoint + self.slot(side, 0 if self.inner_operand[side] else begin)
             if self.operands[side].size == self.size and not arenas.masked:
                 self.rule.pull(tile.n, tile.a, tile.b, tile.y, side, seed, target)
             else:
@@ -201,104 +202,3 @@ cdef class Elementwise(Node):
                 elif self.active[side]:
                     self.rule.slope(tile.n, tile.a, tile.b, tile.y, side, weights + begin)
         return 0
-
-
-cdef class Fused(Node):
-    """Consecutive elementwise nodes of one size, taken tile by tile through the whole run."""
-
-    cdef Nodes run
-    cdef int64_t[::1] fresh  # operands whose adjoints this run zeroes itself, tile by tile
-
-    def __init__(self, list run):
-        Node.__init__(self, "fused", [], run[0].size)
-        self.run = Nodes(run)
-
-    cdef list taped_operands(self):
-        return list({
-            operand for member in self.run.members for operand in (<Node>member).taped_operands()
-            if operand[0] < (<Node>self.run.members[0]).offset
-        })
-
-    cdef int forward(self, Arenas* arenas) except -1 nogil:
-        cdef Py_ssize_t number, begin, k
-        for number in range(tiles(self.size)):
-            begin = number * TILE
-            for k in range(self.run.count):
-                (<Elementwise>self.run.at[k]).forward_tile(arenas, begin)
-        return 0
-
-    cdef int adjoint(self, Arenas* arenas) except -1 nogil:
-        cdef Py_ssize_t number, begin, k
-        for number in range(tiles(self.size)):
-            begin = number * TILE
-            for k in range(self.fresh.shape[0]):
-                clear(min(<Py_ssize_t>TILE, self.size - begin), arenas.adjoint + self.fresh[k] + begin)
-            for k in range(self.run.count - 1, -1, -1):
-                (<Elementwise>self.run.at[k]).adjoint_tile(arenas, begin)
-        return 0
-
-    cdef int tangent(self, Arenas* arenas) except -1 nogil:
-        return self.run.tangent(arenas)
-
-    cdef int second(self, Arenas* arenas) except -1 nogil:
-        return self.run.second(arenas)
-
-
-cdef list fuse(list nodes, dict readers):
-    """Groups runs of large elementwise nodes. `readers` maps a node to the set that reads it."""
-    cdef Elementwise member, reader
-    runs = []
-    for node in nodes:
-        last = runs[len(runs) - 1] if runs else None
-        if last and _extends(last, node):
-            last.append(node)
-        else:
-            runs.append([node])
-    for run in runs:
-        if len(run) == 1:
-            continue
-        members = set(run)
-        for member in run:
-            member.inner = readers[member] <= members
-            for reader in readers[member] if member.inner else ():
-                for side in range(reader.arity):
-                    if reader.active[side] and reader.operands[side].offset == member.offset:
-                        reader.inner_operand[side] = True
-    return [run[0] if len(run) == 1 else Fused(run) for run in runs]
-
-
-cdef list left_to_clear(list steps, list ranges, tuple output, Py_ssize_t slots):
-    """The slots that a reverse sweep must zero beforehand.
-
-    Where a fused run is the first to write an operand's adjoint, it takes that over, which saves a pass over memory.
-    """
-    cdef Node step
-    if not any([isinstance(step, Fused) for step in steps]):
-        return ranges
-    state = np.zeros(slots, np.int8)
-    written, taken = 1, 2
-    state[output[0]:output[0] + output[1]] = written
-    for step in reversed(steps):
-        operands, fresh = step.taped_operands(), []
-        for offset, size in operands if isinstance(step, Fused) else ():
-            overlaps = sum([start < offset + size and offset < start + count for start, count in operands])
-            if size == step.size and overlaps == 1 and not state[offset:offset + size].any():
-                state[offset:offset + size] = taken
-                fresh.append(offset)
-        for offset, size in operands:
-            state[offset:offset + size] |= written
-        if isinstance(step, Fused):
-            (<Fused>step).fresh = np.array(fresh, np.int64)
-    left = []
-    for offset, size in ranges:
-        edges = np.flatnonzero(np.diff(state[offset:offset + size] < taken, prepend=False, append=False)).tolist()
-        left += [(offset + start, end - start) for start, end in zip(edges[::2], edges[1::2])]
-    return left
-
-
-cdef bint _extends(list run, Node node):
-    cdef Node first = run[0]
-    if not (isinstance(first, Elementwise) and isinstance(node, Elementwise) and node.size == first.size > TILE):
-        return False
-    # One entry of an earlier member is not ready until that member is complete.
-    return all([size == node.size or offset < first.offset for offset, size in node.taped_operands()])

@@ -18,6 +18,10 @@ cdef struct Arenas:
     double* second  # the tangent of the adjoint
     # On a tape that selects, a discarded branch may hold NaN and must not leak it through a zero.
     bint masked
+    # If set, fused runs write the argument's adjoint straight here, and add NaN to poison if it is not finite.
+    double* gradient
+    Py_ssize_t gradient_size
+    double poison
 
 
 cdef inline const double* value_of(const Operand* operand, const Arenas* arenas) noexcept nogil:

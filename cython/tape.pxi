@@ -35,7 +35,7 @@ cdef class Tape:
     cdef Arenas arenas
     cdef Operand argument, output
     cdef Nodes steps
-    cdef bint has_solves, has_second_order
+    cdef bint has_solves, has_second_order, streams_gradient
     cdef int64_t[:, ::1] input_ranges, adjoint_ranges
     cdef Jacobian plan
 
@@ -106,7 +106,7 @@ cdef class Tape:
             (node.offset, TILE if isinstance(node, Elementwise) and (<Elementwise>node).inner else node.size)
             for node in self.nodes
         ]
-        ranges = left_to_clear(self.steps.members, ranges, (offset, size), self.slots)
+        ranges, self.streams_gradient = plan_adjoints(self.steps.members, ranges, (offset, size), self.slots)
         self.adjoint_ranges = np.array(ranges, np.int64).reshape(-1, 2)
         self.release()
 
@@ -203,9 +203,9 @@ cdef class Tape:
         return out
 
     cdef str culprit(self, const double* arena):
-        """The operation in which non-finite numbers first appear."""
+        """The operation in which non-finite numbers first appear. A null arena stands for any derivative."""
         cdef Node node
-        if arena == self.arenas.value or arena == self.arenas.tangent:
+        if arena != NULL and (arena == self.arenas.value or arena == self.arenas.tangent):
             if not finite(self.argument.size, arena + self.argument.offset):
                 return "the argument"
             for node in self.nodes:
@@ -241,9 +241,20 @@ cdef class Tape:
 
     def vjp(self, const double[::1] seed, double[::1] out=None):
         cdef const double* source = self.expect(seed, self.output.size)
-        with nogil:
-            self.sweep_adjoints(source)
-        return np.asarray(self.result(self.arenas.adjoint, &self.argument, "derivative", out))
+        gradient = np.empty(self.argument.size) if out is None else np.asarray(out)
+        if self.streams_gradient:
+            self.arenas.gradient = <double*>self.expect(gradient, self.argument.size)
+            self.arenas.gradient_size, self.arenas.poison = self.argument.size, 0.0
+        try:
+            with nogil:
+                self.sweep_adjoints(source)
+        finally:
+            self.arenas.gradient_size = 0
+        if not self.streams_gradient:
+            return self.result(self.arenas.adjoint, &self.argument, "derivative", gradient)
+        if self.arenas.poison != 0.0 and not np.isfinite(gradient).all():
+            raise NonFiniteError("derivative", self.culprit(NULL))
+        return gradient
 
     def vjp_tangent(self, const double[::1] seed, const double[::1] seed_tangent):
         """The derivative of `vjp(seed)` along the last `jvp`, the seed moving by `seed_tangent`."""

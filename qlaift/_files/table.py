@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import Any
 
 from qlaift._errors import InputError, listing, warn
@@ -144,8 +144,10 @@ class TableReader:
     def _chunk(self, rows: list[tuple[int, Sequence[Cell]]]) -> Chunk:
         grid, titles = self.header.grid, self.header.titles
         width = max(k for k, title in enumerate(titles) if title != "") + 1
+        by_position = list(zip_longest(*(row[:width] for _, row in rows), fillvalue=""))
         columns: dict[str, Sequence[Cell]] = {
-            name: [row[at] if at < len(row) else "" for _, row in rows] for name, at in self.header.positions.items()
+            name: by_position[at] if at < len(by_position) else [""] * len(rows)
+            for name, at in self.header.positions.items()
         }
         chunk = Chunk(grid.name, grid.unit, [line for line, _ in rows], columns, self.styles, self.options)
         for k, (_, row) in enumerate(rows if grid.delimiter else ()):

@@ -137,6 +137,12 @@ def test_a_non_finite_result_names_its_operation(function, message):
         ad.grad(function)(0.0)
 
 
+@pytest.mark.parametrize("size", [1, 9], ids=["by sweeps", "by sparse rows"])
+def test_a_non_finite_jacobian_names_its_operation(size):
+    with pytest.raises(ad.NonFiniteError, match="at sqrt"):
+        ad.jacobian(np.sqrt)(np.zeros(size))
+
+
 @pytest.mark.parametrize("argument", [np.ones(3), ["a", "b"], [1j, 2], [[1], [1, 2]]])
 def test_a_replay_checks_its_argument(argument):
     with pytest.raises(qlaift.InputError):
@@ -149,3 +155,15 @@ def test_threads_can_share_a_recording():
     with ThreadPoolExecutor(4) as pool:
         slopes = list(pool.map(lambda level: recording.grad(np.full(20_000, level)).mean(), levels))
     np.testing.assert_allclose(slopes, np.exp(levels), rtol=1e-13)
+
+
+@pytest.mark.parametrize("weight", [None, 3.0], ids=["one run reads the whole argument", "a sum reads it too"])
+def test_large_gradients(weight):
+    x, out = np.random.default_rng(0).uniform(1, 2, (2, 1000)), np.full((2, 1000), np.nan)
+    recording = ad.record(lambda x: (weight * x.sum() if weight else 0) + np.sum(np.sqrt(x[0]) * x[1] * x[1]), x)
+    expected = np.array([x[1] ** 2 / (2 * np.sqrt(x[0])), 2 * np.sqrt(x[0]) * x[1]]) + (weight or 0)
+    for gradient in (recording.value_and_grad(x, out=out)[1], out, recording.grad(x), recording.jacobian(x)):
+        np.testing.assert_allclose(gradient, expected, rtol=1e-14)
+    x[0, 999] = 0
+    with pytest.raises(ad.NonFiniteError, match="derivative"):
+        recording.grad(x)
