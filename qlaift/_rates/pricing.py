@@ -24,8 +24,9 @@ def _numbered(*columns: Ints) -> tuple[Ints, list[Ints]]:
     is_used = np.zeros(max(int(column.max(initial=0)) for column in columns) + 1, bool)
     for column in columns:
         is_used[column] = True
-    position = np.cumsum(is_used) - 1
-    return np.flatnonzero(is_used), [position[column] for column in columns]
+    used, position = np.flatnonzero(is_used), np.empty(len(is_used), np.int64)
+    position[used] = np.arange(len(used))
+    return used, [position[column] for column in columns]
 
 
 def _signed_sum(width: int, *parts: tuple[Ints, int]) -> Sparse:

@@ -23,7 +23,7 @@ PARTS = {
 }
 
 parser = argparse.ArgumentParser(
-    "scripts/benchmark", description="Exits with 1 if a target is missed. All parts take about five minutes."
+    "scripts/benchmark", description="Exits with 1 if a target is missed. All parts take a few minutes."
 )
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of: {', '.join(PARTS)} (default: all)")
 parser.add_argument("--peer", metavar="PYTHON", help="the Python of a separate environment that has QuantLib-Risks")
