@@ -45,9 +45,14 @@ def _calendars() -> dict[str, tuple[Any, ...]]:
     return known
 
 
+@cache
+def _calendar_spellings() -> dict[str, tuple[Any, ...]]:
+    return {squash(name): recipe for name, recipe in _calendars().items()}
+
+
 def native_calendar(name: str) -> Any:
     """Names joined by + have the holidays of each."""
-    spellings, parts = {squash(known): recipe for known, recipe in _calendars().items()}, []
+    spellings, parts = _calendar_spellings(), []
     for part in name.split("+"):
         if squash(part) not in spellings:
             raise InputError(f"unknown calendar {part.strip()!r}. {suggestion(part, _calendars())}")

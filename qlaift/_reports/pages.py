@@ -47,15 +47,16 @@ def validation_page(report: dict[str, Any], curves: list[CurveSamples]) -> str:
 
 def risk_page(risk: Risk, gamma: Matrix, curves: list[CurveSamples]) -> str:
     ladder, parts = risk._ladder, risk._breakdown and risk._summary(risk._breakdown)
+    rows = ladder._records()
     return _render(
         "risk.html",
         risk=risk,
         notes=ladder._title.split("\n"),
         subtotals={name: risk.delta[ladder["curve"] == name].sum() for name in dict.fromkeys(ladder["curve"])},
         parallel_gamma=gamma.values.sum(),
-        rows=ladder._records(),
+        rows=rows,
         parts=parts and {"title": parts._title, "cells": parts._cells(MOST_ROWS), "rest": parts._rest(MOST_ROWS)},
-        ladder=plots.by_quote(ladder._records(), "delta", f"{risk.currency} per bp"),
+        ladder=plots.by_quote(rows, "delta", f"{risk.currency} per bp"),
         curves=plots.curves(curves),
         gamma=plots.heat_map(gamma.rows, gamma.values, f"{risk.currency} per bp², on a log scale"),
     )

@@ -78,13 +78,12 @@ class Sparse:
         """Each row less the one before, where that is much shorter; and the runs of rows to add up again."""
         below = self.rows + 1 < self.height
         rows, columns = np.append(self.rows, self.rows[below] + 1), np.append(self.columns, self.columns[below])
-        steps = Sparse.of(rows, columns, np.append(self.weights, -self.weights[below]), (self.height, self.width))
+        weights, shape = np.append(self.weights, -self.weights[below]), (self.height, self.width)
+        steps = Sparse.of(rows, columns, weights, shape)
         continues = 3 * np.diff(steps.starts) < 2 * np.diff(self.starts)
         kept = np.append(np.ones(len(self.rows), bool), continues[self.rows[below] + 1])
         edges = [*np.flatnonzero(~continues).tolist(), self.height]
-        steps = Sparse.of(
-            rows[kept], columns[kept], np.append(self.weights, -self.weights[below])[kept], (self.height, self.width)
-        )
+        steps = Sparse.of(rows[kept], columns[kept], weights[kept], shape)
         return steps, [slice(start, stop) for start, stop in pairwise(edges) if stop > start + 1]
 
     def order_by_pattern(self) -> Ints:
