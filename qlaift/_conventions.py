@@ -45,6 +45,11 @@ class Conventions:
     def is_overnight(self) -> bool:
         return self.tenor == OVERNIGHT
 
+    def schedule_terms(self) -> dict[str, Any]:
+        """Those that the other leg of a basis swap takes from this one."""
+        shared = ("calendar", "payment_calendar", "payment_lag", "roll", "end_of_month", "stub")
+        return {term: getattr(self, term) for term in shared}
+
 
 def defaults(name: str, currency: str, tenor: str, calendar: str, day_count: str) -> Conventions:
     overnight = tenor == OVERNIGHT

@@ -52,6 +52,9 @@ class MarketSpec:
     def curve_named(self, name: str) -> int:
         return [curve.name for curve in self.curves].index(name)
 
+    def discount_of(self, curve: int) -> int:
+        return self.curve_named(self.curves[curve].discount)
+
     def conventions_of(self, quote: QuoteSpec) -> Conventions:
         return self.indexes[self.curves[self.curve_named(quote.curve)].index]
 

@@ -15,6 +15,7 @@ from qlaift._files.options import ReadOptions
 from qlaift._files.table import TableReader
 from qlaift._rates.assembly import MOST_QUOTES
 from qlaift._rates.diagnosis import LARGEST_BARE_CONVEXITY
+from qlaift._rates.model import is_valid_weight
 from qlaift._specs import CurveSpec, QuoteSpec
 
 _OPTIONAL = ("other_index", "spread_on", "weight", "convexity")
@@ -107,7 +108,7 @@ def _mismatch(quote: QuoteSpec, index: Conventions) -> str | None:
         return "spread_on must name one of a basis quote's two indexes."
     if quote.convexity and not quote.kind.startswith("future"):
         return "only a future has a convexity adjustment. Leave it empty."
-    if not (quote.weight == 0 or 1e-6 <= quote.weight <= 1e6):
+    if not is_valid_weight(quote.weight):
         return "the weight must be zero, or between 1e-6 and 1e6."
     return None
 

@@ -96,8 +96,7 @@ def _product(market: MarketSpec, names: tuple[str, ...], key: tuple[Any, ...]) -
 
 def _other_leg(index: Conventions, first: Conventions, changes: dict[str, Any]) -> Conventions:
     """It stands in for the fixed leg, so it takes fixed_frequency, and shares the first leg's dates."""
-    shared = ("calendar", "payment_calendar", "payment_lag", "roll", "end_of_month", "stub")
-    own = changes | {term: getattr(first, term) for term in shared}
+    own = changes | first.schedule_terms()
     return overridden(index, own | {"float_frequency": changes.get("fixed_frequency", index.float_frequency)})
 
 

@@ -42,7 +42,7 @@ class FileMarket:
             bare = CurveModel(
                 curve.name,
                 index,
-                spec.curve_named(curve.discount),
+                spec.discount_of(position),
                 curve.interpolation,
                 spec.asof,
                 np.empty(0, np.int64),

@@ -12,7 +12,7 @@ from qlaift._arrays import distinct
 from qlaift._conventions import Conventions
 from qlaift._quantlib import names
 from qlaift._quantlib.time import Calendar, date, each_date, serials
-from qlaift._rates.coupons import Kind, coupons
+from qlaift._rates.coupons import Kind, coupons, fra_coupons
 from qlaift._rates.dates import serial
 from qlaift._types import Ints, Records
 from qlaift.ad._sparse import ranges
@@ -111,17 +111,6 @@ class LegBuilder:
     def fras(self, start: Ints, end: Ints, terms: Conventions, curve: int) -> Records:
         calendar = self.calendars[terms.fixing_calendar]
         start, end = (calendar.adjust(dates, names.roll(terms.index_roll)) for dates in (start, end))
-        table = coupons(
-            len(start),
-            kind=Kind.FRA,
-            owner=np.arange(len(start)),
-            curve=curve,
-            pay=start,
-            start=start,
-            end=end,
-            first=start,
-            last=end,
-            fixing=calendar.advance(start, -terms.fixing_days),
-            accrual=names.day_count(terms.day_count)(start, end),
-        )
+        fixing, accrual = calendar.advance(start, -terms.fixing_days), names.day_count(terms.day_count)(start, end)
+        table = fra_coupons(curve, start, end, owner=np.arange(len(start)), fixing=fixing, accrual=accrual)
         return np.compress(start > self.asof, table)

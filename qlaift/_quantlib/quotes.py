@@ -11,7 +11,7 @@ from qlaift._errors import InputError
 from qlaift._quantlib import names
 from qlaift._quantlib.legs import LegBuilder
 from qlaift._quantlib.time import date
-from qlaift._rates.coupons import Kind, coupons, par_quote, rate_quote
+from qlaift._rates.coupons import Kind, coupons, par_quote, rate_quote, simple_rate
 from qlaift._specs import MarketSpec, QuoteSpec
 from qlaift._types import Records
 
@@ -39,15 +39,7 @@ def deposit_terms(quote: QuoteSpec, terms: Conventions) -> tuple[str, int]:
 def basis_legs(quote: QuoteSpec, market: MarketSpec) -> tuple[Conventions, Conventions]:
     """The leg that carries the spread, and the other. Both follow the schedule terms of the curve's index."""
     own = market.conventions_of(quote)
-    other = replace(
-        market.indexes[quote.other_index or ""],
-        calendar=own.calendar,
-        payment_calendar=own.payment_calendar,
-        payment_lag=own.payment_lag,
-        roll=own.roll,
-        end_of_month=own.end_of_month,
-        stub=own.stub,
-    )
+    other = replace(market.indexes[quote.other_index or ""], **own.schedule_terms())
     on_other = quote.spread_on == other.name if quote.spread_on else names.period(other.tenor) < names.period(own.tenor)
     return (other, own) if on_other else (own, other)
 
@@ -82,20 +74,7 @@ def _simple_rate(quote: QuoteSpec, terms: Conventions, curve: int, builder: LegB
     if (start < builder.asof) if kind == Kind.IBOR else (end <= builder.asof):
         return coupons(0), end
     span = float(names.day_count(terms.day_count)(start, end))
-    rate = coupons(
-        1,
-        kind=kind,
-        curve=curve,
-        start=start,
-        end=end,
-        first=start,
-        last=end,
-        span=span,
-        accrual=span,
-        nominal=1 / span,
-        rate=quote.convexity,
-    )
-    return rate_quote(rate), end
+    return rate_quote(simple_rate(kind, curve, start, end, span, quote.convexity)), end
 
 
 def _swaps(quotes: Sequence[QuoteSpec], market: MarketSpec, builder: LegBuilder) -> list[Built]:
@@ -108,7 +87,7 @@ def _swaps(quotes: Sequence[QuoteSpec], market: MarketSpec, builder: LegBuilder)
         )
     else:
         quoted, other = builder.fixed(start, end, terms), builder.floating(start, end, terms, curve)
-    quoted["discount"] = other["discount"] = market.curve_named(market.curves[curve].discount)
+    quoted["discount"] = other["discount"] = market.discount_of(curve)
     built, fixing_calendar = [], builder.calendars[terms.fixing_calendar]
     for k in range(len(quotes)):
         annuity, balance = (np.compress(leg["owner"] == k, leg) for leg in (quoted, other))

@@ -50,7 +50,7 @@ class StockMarket:
         return index
 
     def _discount_number(self, index: str) -> int:
-        return self.spec.curve_named(self.spec.curves[self.spec.curve_of(index)].discount)
+        return self.spec.discount_of(self.spec.curve_of(index))
 
     def has_helper(self, quote: QuoteSpec) -> bool:
         """QuantLib's helpers cannot state every convention that a market file can."""

@@ -50,7 +50,7 @@ def _legs(
     for table, leg, sign, rates in legs:
         table["owner"] = owner = members[table["owner"]]
         table["leg"], table["nominal"], table["rate"] = leg, sign * trades.notional[owner], rates[owner]
-        table["discount"] = market.curve_named(market.curves[curve].discount)
+        table["discount"] = market.discount_of(curve)
         for trade in trades.amortisation.keys() & set(members.tolist()) if trades.amortisation else ():
             dates, fractions = zip(*trades.amortisation[trade], strict=True)
             steps = builder.calendars[terms.calendar].adjust(dates, names.roll(terms.roll))

@@ -60,6 +60,18 @@ def coupons(count: int, **columns: Any) -> Records:
     return table
 
 
+def simple_rate(kind: Kind, curve: int, start: int, end: int, span: float, convexity: float) -> Records:
+    """One undiscounted coupon that is worth the rate from `start` to `end`: a deposit's, FRA's or future's quote."""
+    dates = {"start": start, "end": end, "first": start, "last": end}
+    return coupons(1, kind=kind, curve=curve, span=span, accrual=span, nominal=1 / span, rate=convexity, **dates)
+
+
+def fra_coupons(curve: int, start: Any, end: Any, **columns: Any) -> Records:
+    """One for each start, on which it also settles."""
+    dates = {"pay": start, "start": start, "end": end, "first": start, "last": end}
+    return coupons(np.size(start), kind=Kind.FRA, curve=curve, **dates, **columns)
+
+
 def coupon_row(**fields: Any) -> tuple[Any, ...]:
     """One row, for a table that is built with np.array(rows, COUPON)."""
     return tuple((_BLANK | fields).values())

@@ -87,7 +87,7 @@ def undetermined_nodes(model: MarketModel, jacobian: Floats) -> SingularError | 
     freedom = np.linalg.norm(vectors[values <= 1e-7 * values[0]], axis=0)
     if not freedom.any():
         return None
-    labels = [f"{curve.name} {iso(pillar)}" for curve in model.curves for pillar in curve.pillars]
+    labels = model.node_ids()
     named = [label for label, share in zip(labels, freedom, strict=True) if share > 0.05 * freedom.max()]
     return SingularError(
         f"no quote determines the pillars {listing(named, 12)}. "

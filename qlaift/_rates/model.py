@@ -1,12 +1,13 @@
 """A market as plain data, whether it came from files or from QuantLib objects."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from qlaift._errors import InputError
+from qlaift._errors import InputError, suggestion
 from qlaift._rates.dates import Calendar, DayCount, iso
 from qlaift._types import Bools, Floats, Ints, Records
 
@@ -98,6 +99,9 @@ class MarketModel:
     currency: str | None
     fx: dict[str, float]
 
+    def node_ids(self) -> list[str]:
+        return [f"{curve.name} {iso(pillar)}" for curve in self.curves for pillar in curve.pillars]
+
     def conversion(self, curves: Ints) -> tuple[str, Floats]:
         """The currency in which to report amounts discounted on `curves`, and each curve's rate into it."""
         held = sorted({self.curves[curve].index.currency for curve in curves})
@@ -123,6 +127,16 @@ class MarketModel:
         if target + currency in self.fx:
             return 1.0 / self.fx[target + currency]
         raise InputError(f"no fx rate converts {currency} to {target}. Add {target}{currency} to the market's fx.")
+
+
+def curve_number(name: str, names: Sequence[str]) -> int:
+    if name not in names:
+        raise InputError(f"unknown curve {name!r}. {suggestion(str(name), names)}")
+    return names.index(name)
+
+
+def is_valid_weight(weight: Any) -> bool:
+    return bool(weight == 0 or 1e-6 <= weight <= 1e6)
 
 
 def check_fx(fx: dict[str, Any]) -> dict[str, float]:

@@ -15,7 +15,7 @@ from qlaift._quantlib.export import native_curve
 from qlaift._rates import diagnosis
 from qlaift._rates.calibration import Calibration
 from qlaift._rates.dates import as_date, iso
-from qlaift._rates.model import BASIS_POINT, MarketModel
+from qlaift._rates.model import BASIS_POINT, MarketModel, curve_number
 from qlaift._risk.curve import Curve
 from qlaift._risk.object_source import ObjectSource
 from qlaift._risk.source import Source
@@ -166,16 +166,13 @@ class Market:
             }
         return Table("Quotes, and misses in bp of rate", columns, {"quote": ".6f", "fitted": ".6f", "miss": "+.4f"})
 
-    def _node_ids(self) -> list[str]:
-        return [f"{curve.name} {iso(pillar)}" for curve in self._model.curves for pillar in curve.pillars]
-
     def nodes(self) -> Table:
         """Each node's discount factor, its zero rate, and the forward since the node before; both continuous."""
         with self._current() as state:
             curves = self._calibration.curves
             logs = state[curves.node_positions]
             columns = {
-                "id": self._node_ids(),
+                "id": self._model.node_ids(),
                 "curve": [curve.name for curve in curves.curves for _ in curve.pillars],
                 "date": [as_date(pillar) for curve in curves.curves for pillar in curve.pillars],
                 "discount": np.exp(logs),
@@ -189,18 +186,15 @@ class Market:
         with self._current():
             curves = self._calibration.curves
             values = -self._calibration.jacobian(True)[curves.node_positions] / curves.node_times[:, None]
-            return Matrix("bp of zero rate for 1 bp of quoted rate", self._node_ids(), self.quote_ids, values, ".4f")
-
-    def _curve_number(self, name: str) -> int:
-        names = [curve.name for curve in self._model.curves]
-        if name not in names:
-            raise InputError(f"unknown curve {name!r}. {suggestion(str(name), names)}")
-        return names.index(name)
+            return Matrix(
+                "bp of zero rate for 1 bp of quoted rate", self._model.node_ids(), self.quote_ids, values, ".4f"
+            )
 
     def term_structure(self, name: str) -> Any:
         """A native QuantLib curve equal to this one now. It does not follow later quotes."""
         with self._current() as state:
-            return native_curve(self._calibration.curves, self._curve_number(name), state)
+            number = curve_number(name, [curve.name for curve in self._model.curves])
+            return native_curve(self._calibration.curves, number, state)
 
     def __repr__(self) -> str:
         curves = ", ".join(curve.name for curve in self._model.curves)

@@ -15,7 +15,7 @@ from qlaift._quantlib.time import DayCount, plain_date
 from qlaift._rates.assembly import with_pillars
 from qlaift._rates.calibration import Calibration
 from qlaift._rates.dates import iso
-from qlaift._rates.model import CurveModel, Quotes
+from qlaift._rates.model import CurveModel, Quotes, is_valid_weight
 from qlaift._risk.curve import Curve
 from qlaift._types import Floats
 
@@ -29,7 +29,7 @@ def weights(curve: Curve, kinds: Sequence[str]) -> list[float]:
         # QuantLib's global bootstrap takes a future's miss in price.
         return [100.0 if kind.startswith("future") else 1.0 for kind in kinds]
     given = [1.0] * len(kinds) if curve._weights is None else curve._weights
-    is_valid = all(isinstance(w, int | float | np.number) and (w == 0 or 1e-6 <= w <= 1e6) for w in given)
+    is_valid = all(isinstance(w, int | float | np.number) and is_valid_weight(w) for w in given)
     if len(given) != len(kinds) or not is_valid:
         raise InputError("weights needs one number for each helper: zero, or from 1e-6 to 1e6.")
     return list(map(float, given))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from qlaift._conventions import currency_code
-from qlaift._errors import InputError, listing, suggestion
+from qlaift._errors import InputError, listing
 from qlaift._files.grids import is_table
 from qlaift._files.options import ReadOptions
 from qlaift._quantlib import isolation
@@ -17,7 +17,7 @@ from qlaift._quantlib.objects.context import Context, naming
 from qlaift._rates.assembly import MOST_CURVES, MOST_QUOTES, Instrument, check_curves, gather_quotes
 from qlaift._rates.calibration import Calibration
 from qlaift._rates.diagnosis import LARGEST_BARE_CONVEXITY, unit_fault
-from qlaift._rates.model import MarketModel, Quotes, Setting, check_fx
+from qlaift._rates.model import MarketModel, Quotes, Setting, check_fx, curve_number
 from qlaift._risk import object_curves
 from qlaift._risk.curve import Curve, labelled
 from qlaift._risk.trades import Trades
@@ -80,9 +80,7 @@ class ObjectSource:
         return results
 
     def _number(self, name: str) -> int:
-        if name not in self._names:
-            raise InputError(f"unknown curve {name!r}. {suggestion(str(name), self._names)}")
-        return self._names.index(name)
+        return curve_number(name, self._names)
 
     def _context(self, setting: Setting, references: Sequence[int]) -> Context:
         given = tuple(curve._term_structure for curve in self._curves)

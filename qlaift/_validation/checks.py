@@ -9,6 +9,7 @@ from qlaift._rates.diagnosis import singular_values
 from qlaift._rates.model import BASIS_POINT
 from qlaift._risk.position import ONE, Position
 from qlaift._risk.results import Risk
+from qlaift._table import json_value
 from qlaift._types import Floats
 from qlaift._validation.bumping import Bumped
 from qlaift.ad._implicit import compare_adjoints
@@ -104,7 +105,7 @@ class Comparison:
         return [
             row
             | {
-                "miss_bp": None if np.isnan(miss) else miss,
+                "miss_bp": json_value(miss),
                 "bumped": bumped,
                 "error": abs(row["delta"] - bumped) / self.book_scale,
             }

@@ -131,6 +131,6 @@ def reference_for(position: Position, bootstraps: bool) -> Iterator[Reference]:
             yield _from_files(position, market, bootstraps)
     else:
         assert isinstance(source, ObjectSource)
-        quotes = [quote for quote in find_quotes(source.context.helpers) if quote is not None]
+        quotes = find_quotes(source.context.helpers)
         with moved(quotes, 0.0):
             yield _from_objects(position, source, quotes, bootstraps)

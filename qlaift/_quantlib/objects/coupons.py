@@ -35,6 +35,11 @@ def _refuse_exotic(flow: Any) -> None:
         raise UnsupportedError("it has a cap or floor, which is not supported.")
 
 
+def _require_ibor(index: Any) -> None:
+    if ql.as_iborindex(index) is None:
+        raise UnsupportedError(f"it has a CMS or other coupon on {index.name()}, which is not supported.")
+
+
 class CouponReader:
     """Collects rows, and for each flow the QuantLib object to check them against."""
 
@@ -59,10 +64,7 @@ class CouponReader:
             c for flow in leg[-3:] if (c := ql.as_floating_rate_coupon(flow)) and not ql.as_stub_ibor_coupon(flow)
         ]
         for coupon in floating:
-            if ql.as_iborindex(coupon.index()) is None:
-                raise UnsupportedError(
-                    f"it has a CMS or other coupon on {coupon.index().name()}, which is not supported."
-                )
+            _require_ibor(coupon.index())
         return {self.context.curve_of(coupon.index()) for coupon in floating}
 
     def read(self, flows: Sequence[Any], sign: float, discount: int, **labels: int) -> None:
@@ -136,8 +138,7 @@ class CouponReader:
 
     def _ibor(self, coupon: Any, end: int) -> Fields:
         index, pricer, fixing = coupon.index(), coupon.pricer(), coupon.fixingDate().serialNumber()
-        if ql.as_iborindex(index) is None:
-            raise UnsupportedError(f"it has a CMS or other coupon on {index.name()}, which is not supported.")
+        _require_ibor(index)
         curve = self._curve(index)
         if self._may_hide_options is None or pricer is None:
             self._may_hide_options = self._probe.has_volatility(pricer)

@@ -13,7 +13,7 @@ from qlaift._quantlib.isolation import restored_settings
 from qlaift._quantlib.objects.context import Context
 from qlaift._quantlib.objects.simple_quotes import moved
 from qlaift._quantlib.time import date
-from qlaift._rates.coupons import Kind, coupons
+from qlaift._rates.coupons import Kind, coupons, fra_coupons
 from qlaift._types import Records
 
 LONGEST = 400  # days
@@ -91,19 +91,7 @@ def read_fra(fra: Any, context: Context, quotes: list[Any]) -> Records:
             # amount · (1 + F τ) / τ = notional · (F − strike)
             here, there = amount * (1 / span + forward), other_amount * (1 / span + other_forward)
             notional = (there - here) / (other_forward - forward)
-            return coupons(
-                1,
-                kind=Kind.FRA,
-                curve=curve,
-                nominal=notional,
-                rate=here / notional - forward,
-                accrual=span,
-                pay=start,
-                start=start,
-                end=end,
-                first=start,
-                last=end,
-            )
+            return fra_coupons(curve, start, end, nominal=notional, rate=here / notional - forward, accrual=span)
     raise UnsupportedError(
         "QuantLib hides its strike and notional. Keep the helpers' SimpleQuotes, so that they can be found."
     )

@@ -11,7 +11,7 @@ from qlaift._quantlib.external import external_values, log_discounts
 from qlaift._quantlib.objects.context import Context, is_unlinked
 from qlaift._quantlib.objects.coupons import CouponReader
 from qlaift._quantlib.time import date
-from qlaift._rates.coupons import Kind, coupons, par_quote, rate_quote
+from qlaift._rates.coupons import Kind, coupons, par_quote, rate_quote, simple_rate
 from qlaift._rates.curves import CurveSet
 from qlaift._rates.flows import resolve
 from qlaift._types import Floats, Records
@@ -106,10 +106,7 @@ class HelperReader:
 
         def period(kind: Kind, start: int, end: int, span: float | None = None) -> Records:
             span = span or float(setting.indexes[curve].day_count(start, end))
-            dates = {"start": start, "end": end, "first": start, "last": end}
-            return coupons(
-                1, kind=kind, curve=curve, span=span, accrual=span, nominal=1 / span, rate=convexity, **dates
-            )
+            return simple_rate(kind, curve, start, end, span, convexity)
 
         if isinstance(helper, ql.OvernightIndexFutureRateHelper):
             candidates = [period(kind, first, last) for kind in (Kind.COMPOUNDED_FUTURE, Kind.AVERAGED)]

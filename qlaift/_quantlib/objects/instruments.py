@@ -82,7 +82,7 @@ def _discount(context: Context, chosen: int | None, curves: set[int]) -> int:
 def read_instruments(holdings: Sequence[Holding], ids: Sequence[str], context: Context) -> Records:
     reader, fras = CouponReader(context), []
     has_fras = any(isinstance(holding.instrument, ql.ForwardRateAgreement) for holding in holdings)
-    quotes = [quote for quote in find_quotes(context.helpers) if quote is not None] if has_fras else []
+    quotes = find_quotes(context.helpers) if has_fras else []
     for owner, (instrument, chosen) in enumerate(holdings):
         with naming(f"trade {ids[owner]}"):
             if isinstance(instrument, ql.ForwardRateAgreement):

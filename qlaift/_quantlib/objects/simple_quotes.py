@@ -9,7 +9,7 @@ import QuantLib as ql
 
 
 def find_quotes(helpers: Sequence[Any]) -> list[Any]:
-    """For each helper the Python object of its quote, or None if the user kept none."""
+    """The Python objects of the helpers' quotes, in their order. Those that the user did not keep are left out."""
     handles = [helper.quote() for helper in helpers]
     by_value: dict[float, list[int]] = {}
     for k, handle in enumerate(handles):
@@ -21,7 +21,7 @@ def find_quotes(helpers: Sequence[Any]) -> list[Any]:
                 followers = [k for k in by_value[value] if handles[k].value() != value]
             if len(followers) == 1:  # a quote that two helpers share cannot be bumped for one of them
                 found[followers[0]] = quote
-    return found
+    return [quote for quote in found if quote is not None]
 
 
 @contextmanager
