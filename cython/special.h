@@ -18,40 +18,47 @@
 /* Adding this rounds to a whole number and leaves that number in the low bits. */
 #define ROUNDER 0x1.8p52
 
-INLINE uint64_t bits_of(double x) { uint64_t bits; memcpy(&bits, &x, 8); return bits; }
-INLINE double from_bits(uint64_t bits) { double x; memcpy(&x, &bits, 8); return x; }
+/* x = whole * ln 2 + rest. This is ROUNDER + whole. */
+INLINE double exp_rounded(double x) { return x * 1.4426950408889634 + ROUNDER; }
 
-/* exp(x) / 2^whole, where `rounded` becomes ROUNDER + whole. */
-INLINE double exp_mantissa(double x, double *rounded) {
-    static const double taylor[] = {
-        1. / 6227020800, 1. / 479001600, 1. / 39916800, 1. / 3628800, 1. / 362880, 1. / 40320,
-        1. / 5040, 1. / 720, 1. / 120, 1. / 24, 1. / 6, 1. / 2, 1., 1.};
-    *rounded = x * 1.4426950408889634 + ROUNDER;
-    const double whole = *rounded - ROUNDER, r = (x - whole * LN2_HIGH) - whole * LN2_LOW;
-    HORNER(mantissa, taylor, r)
-    return mantissa;
+INLINE double exp_rest(double x) {
+    const double whole = exp_rounded(x) - ROUNDER;
+    return (x - whole * LN2_HIGH) - whole * LN2_LOW;
+}
+
+INLINE double exp_mantissa(double rest) {
+    /* Chebyshev interpolant, in 60-digit arithmetic, of (exp(r) - 1 - r) / r^2 for |r| up to ln 2 / 2. It leaves an
+     * error of 2e-17 in exp. Odd and even powers are summed apart, as neither then waits for the other. */
+    static const double odd_terms[] = {
+        2.510038549551032e-08, 2.7557268459997064e-06, 0.00019841269863053618, 0.008333333333330062,
+        0.16666666666666669};
+    static const double even_terms[] = {
+        2.7620088445409746e-07, 2.4801521295954376e-05, 0.0013888888917213717, 0.04166666666662413,
+        0.5000000000000001};
+    const double square = rest * rest;
+    HORNER(odd, odd_terms, square)
+    HORNER(even, even_terms, square)
+    return 1.0 + ((odd * rest + even) * square + rest);
 }
 
 INLINE double simd_exp(double x) {
     x = x > 710.0 ? 710.0 : x;
     x = x < -746.0 ? -746.0 : x;
-    double rounded;
-    const double mantissa = exp_mantissa(x, &rounded);
     /* 2^whole in two factors, so that overflow and gradual underflow come out right. */
-    const uint64_t exponents = bits_of(rounded) - bits_of(ROUNDER) + 2046, half = exponents >> 1;
-    return mantissa * from_bits(half << 52) * from_bits((exponents - half) << 52);
+    const uint64_t exponents = bits_of(exp_rounded(x)) - bits_of(ROUNDER) + 2046, half = exponents >> 1;
+    return exp_mantissa(exp_rest(x)) * from_bits(half << 52) * from_bits((exponents - half) << 52);
 }
 
 /* The same in fewer operations. Returns whether every |x| was below 512; if not, y is of no use. */
 static int moderate_exps(ptrdiff_t n, const double *x, double *y) {
     uint64_t seen = 0;
     SIMD_OR(seen) EACH(i, n) {
-        double rounded;
-        const double mantissa = exp_mantissa(x[i], &rounded);
-        y[i] = from_bits(bits_of(mantissa) + (bits_of(rounded) << 52));
+        y[i] = exp_rest(x[i]);
         /* This sum carries into the sign from 512 on, infinity and NaN included. */
         seen |= bits_of(x[i]) ^ (bits_of(x[i]) + (bits_of(-0.0) - bits_of(512.0)));
     }
+    /* A loop of its own: the processor overlaps short passes better. */
+    SIMD EACH(i, n) y[i] = from_bits(bits_of(exp_mantissa(y[i])) + (bits_of(exp_rounded(x[i])) << 52));
     return !(seen >> 63);
 }
 
