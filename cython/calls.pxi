@@ -143,14 +143,14 @@ cdef class Checkpoint(Nested):
 
     cdef int adjoint(self, Arenas* arenas) except -1 nogil:
         self.restore(arenas, False)
-        self.body.sweep_adjoints(arenas.adjoint + self.offset)
+        self.body.sweep_adjoints(self.body.to_inputs, arenas.adjoint + self.offset)
         self.collect(self.body.arenas.adjoint, arenas.adjoint)
         self.body.release()
         return 0
 
     cdef int second(self, Arenas* arenas) except -1 nogil:
         self.restore(arenas, True)
-        self.body.sweep_second(arenas.adjoint + self.offset, arenas.second + self.offset)
+        self.body.sweep_second(self.body.to_inputs, arenas.adjoint + self.offset, arenas.second + self.offset)
         self.collect(self.body.arenas.adjoint, arenas.adjoint)
         self.collect(self.body.arenas.second, arenas.second)
         self.body.release()

@@ -35,14 +35,15 @@ cdef class Contraction(Node):
         cdef double* seeds = outer + TILE
         cdef const double* x = arenas.value + self.operands[0].offset
         cdef const Rows* rows = &self.product.rows
-        cdef const Rows* slabs = self.product.slabs_for(self.operands[0].size, x)
+        cdef const Slabs* slabs = self.product.slabs_for(self.operands[0].size, x)
+        cdef double* lanes = self.product.lanes
         cdef Py_ssize_t number, begin, n
         cdef double part, total = 0.0
         clear(self.operands[0].size, self.gradient)
         for number in range(tiles(self.product.size)):
             begin = number * TILE
             n = min(<Py_ssize_t>TILE, self.product.size - begin)
-            sparse_apply(rows, slabs, begin // SLAB, n, x, inner)
+            sparse_apply(rows, slabs, begin, n, x, inner)
             self.rule.value(n, inner, inner, outer)
             part = v_weigh(n, &self.weights[begin], outer, seeds)
             total += part
@@ -51,11 +52,9 @@ cdef class Contraction(Node):
             if not self.rule.traits & IS_EXP:
                 self.rule.slope(n, inner, inner, outer, 0, seeds)
                 part = v_weigh(n, &self.weights[begin], seeds, seeds)
-            sparse_transpose(
-                rows, slabs if isfinite(part) else NULL, begin // SLAB, n, seeds, self.gradient, self.product.lanes
-            )
+            sparse_transpose(rows, slabs if isfinite(part) else NULL, begin, n, seeds, self.gradient, lanes)
         if with_gradient:
-            fold_lanes(self.product.lane_count, self.product.lanes, self.gradient)
+            fold_lanes(self.product.lane_count, lanes, self.gradient)
         self.has_gradient = with_gradient
         return total
 

@@ -2,6 +2,8 @@
 #ifndef QLAIFT_DENSE_H
 #define QLAIFT_DENSE_H
 
+#include <math.h>
+
 #include "lines.h"
 
 /* In these loops over n entries, AT and PUT load and store the present line, which is short at the end. */
@@ -52,12 +54,21 @@ static double v_weigh(ptrdiff_t n, const double *weights, const double *x, doubl
     REDUCE(plus(sum, PUT(y, weighed(AT(weights), AT(x)))))
 }
 
+/* The largest |x| / (|y| + floor) where x is not zero; infinite if any is NaN. */
+static double v_largest_share(ptrdiff_t n, const double *x, const double *y, double floor) {
+    int64_t largest = 0; /* bits order such numbers as their values do, with NaN last */
+    SIMD_MAX(largest) EACH(i, n) {
+        const int64_t share = (int64_t)bits_of(fabs(x[i] / (x[i] != 0.0 ? fabs(y[i]) + floor : 1.0)));
+        largest = share > largest ? share : largest;
+    }
+    return (uint64_t)largest > bits_of(HUGE_VAL) ? HUGE_VAL : from_bits(largest);
+}
+
 /* The length of x without its trailing zeros. */
 static ptrdiff_t v_extent(ptrdiff_t n, const double *x) {
     for (; n >= LINE; n -= LINE) {
-        uint64_t bits[LINE], any = 0;
-        memcpy(bits, x + n - LINE, sizeof bits);
-        EACH(lane, LINE) any |= bits[lane];
+        uint64_t any = 0;
+        UNROLL EACH(lane, LINE) any |= bits_of(x[n - LINE + lane]);
         if (any) break;
     }
     while (n && x[n - 1] == 0.0) n--;

@@ -18,11 +18,13 @@ cdef class LU:
     cdef double[::1] row_scale, column_size, inverse  # of each pivot
     cdef int64_t[::1] pivot, last  # the row swapped in at each step; the end of each row
     cdef int64_t[::1] extent  # likewise of each row of a right-hand side
+    cdef Triangle lower
 
     def __init__(self, Py_ssize_t n):
         self.n, self.a = n, np.zeros((n, n + 1))  # the spare column keeps &a[k, k + 1] in range
         self.row_scale, self.column_size, self.inverse = np.zeros((3, n))
         self.pivot, self.last, self.extent = np.zeros((3, n), np.int64)
+        self.lower = Triangle(n, n + 1, &self.a[0, 0], &self.inverse[0])
 
     cdef bint factor(self, const double* matrix) noexcept nogil:
         """Returns whether the matrix is regular."""
@@ -71,7 +73,7 @@ cdef class LU:
             x[k] *= self.row_scale[k]
         for k in range(self.n):
             x[k], x[self.pivot[k]] = x[self.pivot[k]], x[k]
-            x[k] = (x[k] - v_dot(k, &self.a[k, 0], x)) * self.inverse[k]
+        solve_lower(&self.lower, x)
         for k in range(self.n - 1, -1, -1):
             if self.last[k] > k + 1:
                 x[k] -= v_dot(self.last[k] - k - 1, &self.a[k, k + 1], x + k + 1)
@@ -81,9 +83,8 @@ cdef class LU:
         for k in range(self.n):
             if self.last[k] > k + 1:
                 v_axpy(self.last[k] - k - 1, -x[k], &self.a[k, k + 1], x + k + 1)
+        solve_lower_transposed(&self.lower, x)
         for k in range(self.n - 1, -1, -1):
-            x[k] *= self.inverse[k]
-            v_axpy(k, -x[k], &self.a[k, 0], x)
             x[k], x[self.pivot[k]] = x[self.pivot[k]], x[k]
         for k in range(self.n):
             x[k] *= self.row_scale[k]
@@ -116,13 +117,17 @@ cdef class QR:
     cdef double* columns
     cdef double* normals
     cdef double* strength
+    cdef double* inverses  # of R's diagonal
     cdef double* work
+    cdef Triangle r_transposed
     cdef list owned
 
     def __init__(self, Py_ssize_t m, Py_ssize_t n):
         self.m, self.n, self.stride, self.owned = m, n, lines(m) * LINE, []
         self.columns, self.normals = scratch(self.owned, n * self.stride), scratch(self.owned, n * self.stride)
         self.strength, self.work = scratch(self.owned, n), scratch(self.owned, self.stride)
+        self.inverses = scratch(self.owned, n)
+        self.r_transposed = Triangle(n, self.stride, self.columns, self.inverses)
 
     cdef inline double* column(self, Py_ssize_t j) noexcept nogil:
         return self.columns + j * self.stride
@@ -156,7 +161,7 @@ cdef class QR:
             copy(self.m - k, column + k, normal + k)
             column[k] = -copysign(rest, column[k])
             normal[k] -= column[k]
-            self.strength[k] = 1.0 / (rest * fabs(normal[k]))
+            self.strength[k], self.inverses[k] = 1.0 / (rest * fabs(normal[k])), 1.0 / column[k]
             self.reflect(k, self.column(k + 1), self.n - k - 1)
         return True
 
@@ -164,15 +169,10 @@ cdef class QR:
         return np.triu(snapshot(self.n * self.stride, self.columns).reshape(self.n, self.stride)[:, :self.n].T)
 
     cdef void solve_r(self, double* x) noexcept nogil:
-        cdef Py_ssize_t k
-        for k in range(self.n - 1, -1, -1):
-            x[k] /= self.column(k)[k]
-            v_axpy(k, -x[k], self.column(k), x)
+        solve_lower_transposed(&self.r_transposed, x)
 
     cdef void solve_r_transposed(self, double* x) noexcept nogil:
-        cdef Py_ssize_t k
-        for k in range(self.n):
-            x[k] = (x[k] - v_dot(k, self.column(k), x)) / self.column(k)[k]
+        solve_lower(&self.r_transposed, x)
 
     cdef void solve_normal(self, double* x) noexcept nogil:
         """x ← (AᵀA)⁻¹ x."""

@@ -63,6 +63,10 @@ cdef class Fused(Node):
         return self.run.second(arenas)
 
 
+cdef list members_of(Node step):
+    return (<Fused>step).run.members if isinstance(step, Fused) else [step]
+
+
 cdef list fuse(list nodes, dict readers):
     """Groups runs of large elementwise nodes. `readers` maps a node to the set that reads it."""
     cdef Elementwise member, reader

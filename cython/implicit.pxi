@@ -105,7 +105,7 @@ cdef class Solve(Nested):
         if self.solver.is_square:
             self.solver.lu.solve(x)
         elif self.exact:
-            self.body.sweep_second(self.solver.residuals(), self.moved_residuals())
+            self.body.sweep_second(self.body.to_inputs, self.solver.residuals(), self.moved_residuals())
             copy(self.size, self.body.arenas.second + self.body.argument.offset, x)
             self.require(self.solver.solve_hessian(x))
         else:
@@ -117,9 +117,9 @@ cdef class Solve(Nested):
         """Sweeps back Ωᵀ(J λ), and returns the body's arena that holds its gradient in w."""
         self.solver.push(multiplier)
         if self.exact:
-            self.body.sweep_second(self.solver.residuals(), self.moved_residuals())
+            self.body.sweep_second(self.body.to_captured, self.solver.residuals(), self.moved_residuals())
             return self.body.arenas.second
-        self.body.sweep_adjoints(self.moved_residuals())
+        self.body.sweep_adjoints(self.body.to_captured, self.moved_residuals())
         return self.body.arenas.adjoint
 
     cdef int adjoint(self, Arenas* arenas) except -1 nogil:
@@ -128,7 +128,7 @@ cdef class Solve(Nested):
         v_scale(self.size, -1.0, arenas.adjoint + self.offset, x)
         if self.solver.is_square:
             self.solver.lu.solve_transposed(x)
-            self.body.sweep_adjoints(x)
+            self.body.sweep_adjoints(self.body.to_captured, x)
             self.collect(self.body.arenas.adjoint, arenas.adjoint)
             return 0
         if self.exact:
@@ -152,13 +152,13 @@ cdef class Solve(Nested):
         copy(self.size, arenas.tangent + self.offset, self.body.arenas.tangent + self.body.argument.offset)
         self.body.sweep_tangents()
         # Jᵀλ = −c̄ holds all along the tangent, which gives the tangent of λ.
-        self.body.sweep_second(self.multiplier, NULL)
+        self.body.sweep_second(self.body.to_inputs, self.multiplier, NULL)
         self.collect(self.body.arenas.adjoint, arenas.adjoint)
         self.collect(self.body.arenas.second, arenas.second)
         v_scale(self.size, -1.0, arenas.second + self.offset, self.drift)
         v_axpy(self.size, -1.0, self.body.arenas.second + self.body.argument.offset, self.drift)
         self.solver.lu.solve_transposed(self.drift)
-        self.body.sweep_adjoints(self.drift)
+        self.body.sweep_adjoints(self.body.to_captured, self.drift)
         self.collect(self.body.arenas.adjoint, arenas.second)
         return 0
 

@@ -94,7 +94,7 @@ cdef class Jacobian:
             for row in range(height):
                 clear(height, self.work)
                 self.work[row] = 1.0
-                tape.sweep_adjoints(self.work)
+                tape.sweep_adjoints(tape.to_inputs, self.work)
                 for column in range(width):
                     matrix[row * width + column] = tape.arenas.adjoint[self.seeds[column]]
         return 0

@@ -4,6 +4,7 @@
 #include "ramps.h"
 #include "rules.h"
 #include "sparse.h"
+#include "triangles.h"
 
 #define KERNEL_NAME(result, name, parameters) name,
 const Kernels TABLE = {RULE_TABLE, (int)(sizeof RULE_TABLE / sizeof RULE_TABLE[0]), KERNELS(KERNEL_NAME)};

@@ -7,7 +7,7 @@
 
 enum {
     LINE = 8,  /* doubles in a cache line, and in the widest vector */
-    SLAB = 32, /* rows of a sparse product taken at once */
+    SLAB = 32, /* the most rows of a sparse product taken at once */
     BAND = 12  /* rows of a dense product taken at once */
 };
 
@@ -27,12 +27,24 @@ typedef struct {
     void (*curvature)(OPERANDS, const double *ys, int sides, double *out);
 } Rule;
 
-/* Compressed rows. They also hold slabs and strips, whose every entry is SLAB or LINE weights. */
+/* Compressed rows. They also hold slabs and strips, whose every entry is a column of weights. */
 typedef struct {
     const int64_t *starts;
     const int32_t *columns;
     const double *weights;
 } Rows;
+
+/* The columns of `height` neighbouring rows at a time: LINE or SLAB. */
+typedef struct {
+    Rows packed;
+    int height;
+} Slabs;
+
+/* A lower triangle by rows, with the inverses of its diagonal. */
+typedef struct {
+    ptrdiff_t n, stride;
+    const double *rows, *inverses;
+} Triangle;
 
 /* A slot's gradient is a multiple of stored entries, so a node with one source for each slot copies nothing. */
 typedef struct {
@@ -80,6 +92,7 @@ static inline double ramp_rest(double rate, double x) {
     X(double, v_poison, (ptrdiff_t, const double *))                                                         \
     X(double, v_copy_checked, (ptrdiff_t, const double *, double *))                                         \
     X(double, v_weigh, (ptrdiff_t, const double *, const double *, double *))                                \
+    X(double, v_largest_share, (ptrdiff_t, const double *, const double *, double))                          \
     X(ptrdiff_t, v_extent, (ptrdiff_t, const double *))                                                      \
     X(void, v_fill, (ptrdiff_t, double, double *))                                                           \
     X(void, v_shift, (ptrdiff_t, double, double *))                                                          \
@@ -87,9 +100,11 @@ static inline double ramp_rest(double rate, double x) {
     X(void, v_axpy, (ptrdiff_t, double, const double *, double *))                                           \
     X(void, v_chain, (ptrdiff_t, const double *, const double *, double *, int))                             \
     X(void, v_reflect, (ptrdiff_t, const double *, double, ptrdiff_t, ptrdiff_t, double *))                  \
-    X(void, sparse_apply, (const Rows *, const Rows *, ptrdiff_t, ptrdiff_t, const double *, double *))      \
+    X(void, solve_lower, (const Triangle *, double *))                                                       \
+    X(void, solve_lower_transposed, (const Triangle *, double *))                                            \
+    X(void, sparse_apply, (const Rows *, const Slabs *, ptrdiff_t, ptrdiff_t, const double *, double *))     \
     X(void, sparse_transpose,                                                                                \
-      (const Rows *, const Rows *, ptrdiff_t, ptrdiff_t, const double *, double *, double *))                \
+      (const Rows *, const Slabs *, ptrdiff_t, ptrdiff_t, const double *, double *, double *))               \
     X(void, fold_lanes, (ptrdiff_t, double *, double *))                                                     \
     X(void, gather_sums, (const Rows *, ptrdiff_t, const double *, const int32_t *, double *))               \
     X(double, band_times_strips, (const Rows *, ptrdiff_t, const Band *, double *))                          \

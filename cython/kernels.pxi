@@ -25,6 +25,15 @@ cdef extern from "machine.h" nogil:
         const int32_t* columns
         const double* weights
 
+    ctypedef struct Slabs:
+        Rows packed
+        int height
+
+    ctypedef struct Triangle:
+        Py_ssize_t n, stride
+        const double* rows
+        const double* inverses
+
     ctypedef struct Gradient:
         int32_t pattern, first
         double scale
@@ -63,6 +72,7 @@ cdef extern from "machine.h" nogil:
     double v_poison "kernels.v_poison"(Py_ssize_t n, const double* x)
     double v_copy_checked "kernels.v_copy_checked"(Py_ssize_t n, const double* x, double* y)
     double v_weigh "kernels.v_weigh"(Py_ssize_t n, const double* weights, const double* x, double* y)
+    double v_largest_share "kernels.v_largest_share"(Py_ssize_t n, const double* x, const double* y, double floor)
     Py_ssize_t v_extent "kernels.v_extent"(Py_ssize_t n, const double* x)
     void v_fill "kernels.v_fill"(Py_ssize_t n, double a, double* y)
     void v_shift "kernels.v_shift"(Py_ssize_t n, double a, double* y)
@@ -72,11 +82,13 @@ cdef extern from "machine.h" nogil:
     void v_reflect "kernels.v_reflect"(
         Py_ssize_t n, const double* normal, double strength, Py_ssize_t count, Py_ssize_t stride, double* x
     )
+    void solve_lower "kernels.solve_lower"(const Triangle* triangle, double* x)
+    void solve_lower_transposed "kernels.solve_lower_transposed"(const Triangle* triangle, double* x)
     void sparse_apply "kernels.sparse_apply"(
-        const Rows* rows, const Rows* slabs, Py_ssize_t first, Py_ssize_t count, const double* x, double* y
+        const Rows* rows, const Slabs* slabs, Py_ssize_t first, Py_ssize_t count, const double* x, double* y
     )
     void sparse_transpose "kernels.sparse_transpose"(
-        const Rows* rows, const Rows* slabs, Py_ssize_t first, Py_ssize_t count, const double* y, double* x,
+        const Rows* rows, const Slabs* slabs, Py_ssize_t first, Py_ssize_t count, const double* y, double* x,
         double* lanes
     )
     void fold_lanes "kernels.fold_lanes"(Py_ssize_t n, double* lanes, double* x)

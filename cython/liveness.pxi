@@ -1,5 +1,7 @@
 # Which nodes the output needs, which of those carry its derivatives, and where they can have kinks.
 
+from libc.stdint cimport int64_t
+
 from bisect import bisect_right
 
 import numpy as np
@@ -42,6 +44,16 @@ cdef class Graph:
             if node.operands[k].fixed == NULL and (not isinstance(node, Elementwise) or (<Elementwise>node).active[k])
         ]
 
+    cdef set readers_of(self, list inputs):
+        """The nodes that depend on any of these inputs."""
+        cdef Node node
+        reached = set()
+        for node in self.nodes if inputs else ():
+            for slot, _ in node.taped_operands():
+                if self.owner(slot) in reached or any([start <= slot < start + size for start, size in inputs]):
+                    reached.add(node)
+        return reached
+
     cdef tuple live(self):
         """The nodes between the inputs' derivatives and the output's; and the flat ones, like masks, that they read."""
         flat, live = set(), set()
@@ -54,3 +66,22 @@ cdef class Graph:
                 live.add(node)
                 reached.update(self.sources(node))
         return live, [node for node in self.needed() if node in flat and not live.isdisjoint(self.readers[node])]
+
+
+cdef class Route:
+    """What a reverse sweep passes through, and the adjoints that must be zero beforehand."""
+
+    cdef Nodes steps
+    cdef int64_t[:, ::1] ranges
+
+    def __init__(self, list steps, list ranges):
+        self.steps, self.ranges = Nodes(steps), np.array(ranges, np.int64).reshape(-1, 2)
+
+    cdef Route towards(self, list inputs, Graph graph):
+        """The part that leads to these inputs. It leaves anything in the other adjoints."""
+        reached = graph.readers_of(inputs)
+        offsets = {node.offset for node in reached}  # a contraction has that of the sum that it replaces
+        return Route(
+            [step for step in self.steps.members if any([node.offset in offsets for node in members_of(step)])],
+            [span for span in np.asarray(self.ranges).tolist() if graph.owner(span[0]) in reached] + inputs,
+        )

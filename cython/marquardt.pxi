@@ -116,7 +116,7 @@ cdef class Marquardt:
     cdef int times_curvature(self, const double* direction, double* out) except -1 nogil:
         """out = E direction."""
         self.push(direction)
-        self.tape.sweep_second(self.residuals(), NULL)
+        self.tape.sweep_second(self.tape.to_inputs, self.residuals(), NULL)
         copy(self.n, self.tape.arenas.second + self.tape.argument.offset, out)
         return 0
 
@@ -173,13 +173,7 @@ cdef class Marquardt:
         return 0.0 if moved == 0.0 else sqrt(moved / size)
 
     cdef double step_size(self, double near_zero) noexcept nogil:
-        cdef double size = 0.0, share
-        cdef Py_ssize_t j
-        for j in range(self.n):
-            share = fabs(self.step[j]) / (fabs(self.parameters()[j]) + near_zero) if self.step[j] != 0.0 else 0.0
-            if not share <= size:
-                size = share if share == share else INFINITY
-        return size
+        return v_largest_share(self.n, self.step, self.parameters(), near_zero)
 
     cdef bint is_rounding(self, double size) noexcept nogil:
         """Whether the step is small enough to be noise: beside its parameter, the others, or the misses."""
@@ -217,7 +211,7 @@ cdef class Marquardt:
                 self.qr.solve_least_squares(self.step)
             return CONVERGED
         # With an old factor the gradient must still be the present one, or the fixed point moves.
-        self.tape.sweep_adjoints(self.residuals())
+        self.tape.sweep_adjoints(self.tape.to_inputs, self.residuals())
         v_scale(self.n, -1.0, self.tape.arenas.adjoint + self.tape.argument.offset, self.step)
         if newton:
             return self.solve_hessian(self.step)

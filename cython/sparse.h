@@ -1,5 +1,5 @@
-/* Products with a sparse matrix. It comes as compressed rows, and again as slabs wherever SLAB neighbouring rows
- * share enough columns to be taken as vectors. Where they do not, the slab is empty. */
+/* Products with a sparse matrix. It comes as compressed rows, and again as slabs wherever neighbouring rows share
+ * enough columns to be taken as vectors. Where they do not, the slab is empty. */
 #ifndef QLAIFT_SPARSE_H
 #define QLAIFT_SPARSE_H
 
@@ -26,6 +26,7 @@ INLINE void add_row(const Rows *rows, ptrdiff_t row, double seed, double *x) {
     const ptrdiff_t count = rows->starts[row + 1] - rows->starts[row];
     const int32_t *columns = rows->columns + rows->starts[row];
     const double *weights = rows->weights + rows->starts[row];
+    if (seed == 0.0) return;
     if (is_dense(columns, count)) {
         v_axpy(count, seed, weights, x + columns[0]);
     } else {
@@ -33,50 +34,60 @@ INLINE void add_row(const Rows *rows, ptrdiff_t row, double seed, double *x) {
     }
 }
 
-enum {
-    DEPTH = SLAB / LINE,
-    AHEAD = 2048 /* bytes; the processor's own prefetching stops at the end of every page */
-};
+enum { AHEAD = 2048 }; /* bytes; the processor's own prefetching stops at the end of every page */
 
-/* y = those `count` rows of the matrix that begin with slab `first`, times x. Without `slabs`, by rows alone. */
-static void sparse_apply(const Rows *rows, const Rows *slabs, ptrdiff_t first, ptrdiff_t count, const double *x,
-                         double *y) {
-    for (ptrdiff_t slab = first; count > 0; slab++, count -= SLAB, y += SLAB) {
-        if (!slabs || slabs->starts[slab] == slabs->starts[slab + 1]) {
-            EACH(i, count < SLAB ? count : SLAB) y[i] = row_times(rows, slab * SLAB + i, x);
+INLINE void apply_slabs(const Rows rows, const Rows slabs, const int height, ptrdiff_t first, ptrdiff_t count,
+                        const double *x, double *y) {
+    for (ptrdiff_t slab = first / height; count > 0; slab++, count -= height, y += height) {
+        if (slabs.starts[slab] == slabs.starts[slab + 1]) {
+            EACH(i, count < height ? count : height) y[i] = row_times(&rows, slab * height + i, x);
             continue;
         }
-        Line sums[DEPTH];
-        UNROLL EACH(i, DEPTH) sums[i] = spread(0.0);
-        for (int64_t k = slabs->starts[slab]; k < slabs->starts[slab + 1]; k++) {
-            const Line factor = spread(x[slabs->columns[k]]);
-            UNROLL EACH(i, DEPTH) PREFETCH(slabs->weights + k * SLAB + i * LINE, AHEAD);
-            UNROLL EACH(i, DEPTH) sums[i] = plus_product(sums[i], factor, load(slabs->weights + k * SLAB + i * LINE));
+        Line sums[SLAB / LINE];
+        UNROLL EACH(i, height / LINE) sums[i] = spread(0.0);
+        for (int64_t k = slabs.starts[slab]; k < slabs.starts[slab + 1]; k++) {
+            const double *weights = slabs.weights + k * height;
+            const Line factor = spread(x[slabs.columns[k]]);
+            UNROLL EACH(i, height / LINE) PREFETCH(weights + i * LINE, AHEAD);
+            UNROLL EACH(i, height / LINE) sums[i] = plus_product(sums[i], factor, load(weights + i * LINE));
         }
-        UNROLL EACH(i, DEPTH) store(y + i * LINE, sums[i]);
+        UNROLL EACH(i, height / LINE) store(y + i * LINE, sums[i]);
+    }
+}
+
+/* y = `count` rows of the matrix times x. Row `first` begins a slab. Without `slabs`, by rows alone. */
+static void sparse_apply(const Rows *rows, const Slabs *slabs, ptrdiff_t first, ptrdiff_t count, const double *x,
+                         double *y) {
+    if (!slabs) EACH(i, count) y[i] = row_times(rows, first + i, x);
+    else if (slabs->height == SLAB) apply_slabs(*rows, slabs->packed, SLAB, first, count, x, y);
+    else apply_slabs(*rows, slabs->packed, LINE, first, count, x, y);
+}
+
+INLINE void add_slabs(const Rows rows, const Rows slabs, const int height, ptrdiff_t first, ptrdiff_t count,
+                      const double *y, double *x, double *lanes) {
+    for (ptrdiff_t slab = first / height; count > 0; slab++, count -= height, y += height) {
+        if (slabs.starts[slab] == slabs.starts[slab + 1]) {
+            EACH(i, count < height ? count : height) add_row(&rows, slab * height + i, y[i], x);
+            continue;
+        }
+        Line seeds[SLAB / LINE];
+        UNROLL EACH(i, height / LINE) seeds[i] = load(y + i * LINE);
+        for (int64_t k = slabs.starts[slab], end = slabs.starts[slab + 1]; k < end; k++) {
+            const double *weights = slabs.weights + k * height;
+            double *target = lanes + (ptrdiff_t)slabs.columns[k] * LINE;
+            Line sum = spread(0.0);
+            UNROLL EACH(i, height / LINE) sum = plus_product(sum, seeds[i], load(weights + i * LINE));
+            store(target, plus(load(target), sum));
+        }
     }
 }
 
 /* Adds y times the same rows to x. What slabs add waits in `lanes`, LINE for each entry of x, for fold_lanes. */
-static void sparse_transpose(const Rows *rows, const Rows *slabs, ptrdiff_t first, ptrdiff_t count, const double *y,
+static void sparse_transpose(const Rows *rows, const Slabs *slabs, ptrdiff_t first, ptrdiff_t count, const double *y,
                              double *x, double *lanes) {
-    for (ptrdiff_t slab = first; count > 0; slab++, count -= SLAB, y += SLAB) {
-        if (!slabs || slabs->starts[slab] == slabs->starts[slab + 1]) {
-            EACH(i, count < SLAB ? count : SLAB) if (y[i] != 0.0) add_row(rows, slab * SLAB + i, y[i], x);
-            continue;
-        }
-        const Rows own = *slabs;
-        Line seeds[DEPTH];
-        UNROLL EACH(i, DEPTH) seeds[i] = load(y + i * LINE);
-        for (int64_t k = own.starts[slab], end = own.starts[slab + 1]; k < end; k++) {
-            double *target = lanes + (ptrdiff_t)own.columns[k] * LINE;
-            Line sum = spread(0.0);
-            UNROLL EACH(i, DEPTH) {
-                sum = plus_product(sum, seeds[i], load(own.weights + k * SLAB + i * LINE));
-            }
-            store(target, plus(load(target), sum));
-        }
-    }
+    if (!slabs) EACH(i, count) add_row(rows, first + i, y[i], x);
+    else if (slabs->height == SLAB) add_slabs(*rows, slabs->packed, SLAB, first, count, y, x, lanes);
+    else add_slabs(*rows, slabs->packed, LINE, first, count, y, x, lanes);
 }
 
 /* Adds the lanes to x, and leaves them zero. */

@@ -5,14 +5,16 @@ from libc.stdint cimport int32_t, int64_t
 import numpy as np
 
 
-cdef enum:
-    SLAB_FILL = 5  # entries that a slab needs in its average column, for vectors to beat single numbers
+cdef inline Py_ssize_t column_cost(int height) noexcept:
+    """The single entries that take as long as one column of a slab."""
+    return 5 if height == SLAB else 2
 
 
 cdef class SparseProduct(Linear):
     """y = A x, for A in compressed rows with ascending, distinct columns. See sparse.h for its slabs."""
 
-    cdef Rows rows, slabs
+    cdef Rows rows
+    cdef Slabs slabs
     cdef Py_ssize_t lane_count
     cdef double* lanes
 
@@ -21,38 +23,46 @@ cdef class SparseProduct(Linear):
         check_rows(starts, columns, weights, operand[1])
         self.owned.append(weights)
         self.rows = rows_of(self.owned, starts, columns, address(weights))
-        self.cut_slabs()
-
-    cdef int cut_slabs(self) except -1:
-        cdef Py_ssize_t width = self.operands[0].size, slab, row, k, used = 0
-        cdef const int64_t* starts = self.rows.starts
-        cdef int64_t[::1] ends = np.zeros((self.size + SLAB - 1) // SLAB + 1, np.int64)
-        cdef int64_t[::1] place = np.full(width, -1, np.int64)
-        cdef int32_t[::1] columns = np.empty(starts[self.size] + 1, np.int32)
         # Lanes cost a pass over the operand, which a few rows do not repay.
-        cdef Py_ssize_t whole = self.size // SLAB if starts[self.size] >= SLAB_FILL * width else 0
-        for slab in range(ends.shape[0] - 1):
-            if slab < whole:
-                for k in range(starts[slab * SLAB], starts[(slab + 1) * SLAB]):
-                    if place[self.rows.columns[k]] != slab:
-                        place[self.rows.columns[k]], columns[used] = slab, self.rows.columns[k]
-                        used += 1
-                if SLAB_FILL * (used - ends[slab]) > starts[(slab + 1) * SLAB] - starts[slab * SLAB]:
-                    used = ends[slab]
-            ends[slab + 1] = used
-        cdef double* weights = scratch(self.owned, used * SLAB)
+        if len(columns) >= column_cost(SLAB) * operand[1]:
+            _, height, ends, used = min(self.cut_slabs(SLAB), self.cut_slabs(LINE))
+            self.fill_slabs(height, ends, used)
+
+    cdef tuple cut_slabs(self, int height):
+        """The cost of a product with slabs of that height; the height; where each slab begins; and their columns."""
+        cdef const int64_t* starts = self.rows.starts
+        cdef Py_ssize_t slab, k, entries, used = 0, whole = self.size // height
+        cdef Py_ssize_t cost = starts[self.size] - starts[whole * height]
+        cdef int64_t[::1] ends = np.zeros(whole + 2, np.int64), last_seen = np.full(self.operands[0].size, -1, np.int64)
+        cdef int32_t[::1] columns = np.empty(starts[self.size] + 1, np.int32)
         for slab in range(whole):
+            for k in range(starts[slab * height], starts[(slab + 1) * height]):
+                if last_seen[self.rows.columns[k]] != slab:
+                    last_seen[self.rows.columns[k]], columns[used] = slab, self.rows.columns[k]
+                    used += 1
+            entries = starts[(slab + 1) * height] - starts[slab * height]
+            cost += min(entries, column_cost(height) * (used - ends[slab]))
+            if column_cost(height) * (used - ends[slab]) > entries:
+                used = ends[slab]
+            ends[slab + 1] = ends[slab + 2] = used
+        return cost, height, ends, np.array(columns[:used])
+
+    cdef int fill_slabs(self, int height, const int64_t[::1] ends, const int32_t[::1] columns) except -1:
+        cdef Py_ssize_t slab, row, k
+        cdef int64_t[::1] place = np.empty(self.operands[0].size, np.int64)
+        cdef double* weights = scratch(self.owned, columns.shape[0] * height)
+        for slab in range(self.size // height):
             for k in range(ends[slab], ends[slab + 1]):
-                place[columns[k]] = k * SLAB
-            for row in range(SLAB if ends[slab + 1] > ends[slab] else 0):
-                for k in range(starts[slab * SLAB + row], starts[slab * SLAB + row + 1]):
+                place[columns[k]] = k * height
+            for row in range(height if ends[slab + 1] > ends[slab] else 0):
+                for k in range(self.rows.starts[slab * height + row], self.rows.starts[slab * height + row + 1]):
                     weights[place[self.rows.columns[k]] + row] = self.rows.weights[k]
-        self.slabs = rows_of(self.owned, ends, np.array(columns[:used]), weights)
-        self.lane_count = width if used else 0
+        self.slabs = Slabs(rows_of(self.owned, ends, columns, weights), height)
+        self.lane_count = self.operands[0].size if columns.shape[0] else 0
         self.lanes = scratch(self.owned, self.lane_count * LINE)
         return 0
 
-    cdef inline const Rows* slabs_for(self, Py_ssize_t n, const double* factors) noexcept nogil:
+    cdef inline const Slabs* slabs_for(self, Py_ssize_t n, const double* factors) noexcept nogil:
         """NULL unless the factors are finite: the zeros that fill a slab would spread NaN to other rows."""
         return &self.slabs if self.lane_count and finite(n, factors) else NULL
 

@@ -30,9 +30,10 @@ cdef class Tape:
     cdef Operand argument, output
     cdef list live, masks  # the nodes that carry derivatives, and the flat ones that they read
     cdef list corners  # live nodes whose slope jumps
-    cdef Nodes steps, live_steps
+    cdef Nodes steps
+    cdef Route to_inputs, to_captured
     cdef bint has_solves, has_second_order, streams_gradient
-    cdef int64_t[:, ::1] input_ranges, adjoint_ranges
+    cdef int64_t[:, ::1] input_ranges
     cdef Jacobian plan
 
     def __cinit__(self):
@@ -95,14 +96,15 @@ cdef class Tape:
         self.has_second_order = not any([node.lacks_second_order for node in self.nodes])
         self.steps = Nodes(fuse(self.nodes, graph.readers))
         live = set(self.live)
-        self.live_steps = Nodes([node for node in self.steps.members if node in live or isinstance(node, Fused)])
+        live_steps = [node for node in self.steps.members if node in live or isinstance(node, Fused)]
         self.input_ranges = np.array(self.inputs, np.int64)
         ranges = self.inputs + [
             (node.offset, TILE if isinstance(node, Elementwise) and (<Elementwise>node).inner else node.size)
             for node in self.nodes
         ]
-        ranges, self.streams_gradient = plan_adjoints(self.live_steps.members, ranges, (offset, size), self.slots)
-        self.adjoint_ranges = np.array(ranges, np.int64).reshape(-1, 2)
+        ranges, self.streams_gradient = plan_adjoints(live_steps, ranges, (offset, size), self.slots)
+        self.to_inputs = Route(live_steps, ranges)
+        self.to_captured = self.to_inputs.towards(self.inputs[1:], graph)
         self.release()
 
     # Memory
@@ -157,17 +159,17 @@ cdef class Tape:
         return self.steps.forward(&self.arenas)
 
     cdef int sweep_tangents(self) except -1 nogil:
-        return self.live_steps.tangent(&self.arenas)
+        return self.to_inputs.steps.tangent(&self.arenas)
 
-    cdef int sweep_adjoints(self, const double* seed) except -1 nogil:
+    cdef int sweep_adjoints(self, Route route, const double* seed) except -1 nogil:
         cdef Py_ssize_t k
         self.arenas.adjoint = self.allocate(ADJOINT)
-        for k in range(self.adjoint_ranges.shape[0]):
-            clear(self.adjoint_ranges[k, 1], self.arenas.adjoint + self.adjoint_ranges[k, 0])
+        for k in range(route.ranges.shape[0]):
+            clear(route.ranges[k, 1], self.arenas.adjoint + route.ranges[k, 0])
         copy(self.output.size, seed, self.arenas.adjoint + self.output.offset)
-        return self.live_steps.adjoint(&self.arenas)
+        return route.steps.adjoint(&self.arenas)
 
-    cdef int sweep_second(self, const double* seed, const double* seed_tangent) except -1 nogil:
+    cdef int sweep_second(self, Route route, const double* seed, const double* seed_tangent) except -1 nogil:
         """Forward over reverse, along the last tangent sweep. A null seed_tangent means zero."""
         self.arenas.adjoint, self.arenas.second = self.allocate(ADJOINT), self.allocate(SECOND)
         clear(self.slots, self.arenas.adjoint)
@@ -175,7 +177,7 @@ cdef class Tape:
         copy(self.output.size, seed, self.arenas.adjoint + self.output.offset)
         if seed_tangent != NULL:
             copy(self.output.size, seed_tangent, self.arenas.second + self.output.offset)
-        return self.live_steps.second(&self.arenas)
+        return route.steps.second(&self.arenas)
 
     # The Python face of a finished tape
 
@@ -238,7 +240,7 @@ cdef class Tape:
             self.arenas.gradient_size, self.arenas.poison = self.argument.size, 0.0
         try:
             with nogil:
-                self.sweep_adjoints(source)
+                self.sweep_adjoints(self.to_inputs, source)
         finally:
             self.arenas.gradient_size = 0
         if not self.streams_gradient:
@@ -254,7 +256,7 @@ cdef class Tape:
         if self.arenas.tangent == NULL:
             raise ValueError("a second-order sweep follows a tangent sweep")
         with nogil:
-            self.sweep_second(source, moved)
+            self.sweep_second(self.to_inputs, source, moved)
         return self.result(self.arenas.second, &self.argument, "second derivative")
 
     def jacobian(self, times=None):

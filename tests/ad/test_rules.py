@@ -57,6 +57,17 @@ def best_fit_of_many(a, b):
     return ad.least_squares(lambda c: (np.exp(c * a) - b - a).ravel(), np.ones(4) / 2)
 
 
+def root_beside_fused_nodes(a, b):
+    """Its reverse sweep skips what depends on the parameters alone, which here shares runs and sums with the rest."""
+
+    def residuals(c):
+        own = np.sin(np.tile(c, 150))
+        mixed = own * np.tile(a[0], 150) + own**2
+        return 3 * c + mixed.reshape(-1, 4).mean(axis=0) + np.exp(TALL @ np.tile(c * b[0], 6) / 9).sum() / 900 - 2
+
+    return ad.root(residuals, np.zeros(4))
+
+
 def through_an_alias(a, b):
     total = alias = a.copy()
     total += np.diff(total, prepend=0.0)
@@ -123,6 +134,7 @@ CASES = {
     "a constant zero hides an infinite slope": lambda a, b: np.sqrt(a * np.arange(4.0)),
     "chained roots": chained_roots,
     "nested roots": nested_roots,
+    "a root beside fused nodes": root_beside_fused_nodes,
     "best fit": best_fit,
     "best fit of many": best_fit_of_many,
 }

@@ -199,19 +199,20 @@ def test_a_solve_for_its_value_alone_is_as_accurate_and_can_still_be_swept(spare
 
 
 @pytest.mark.parametrize("shape", ["lower", "upper", "shuffled", "blocks", "dense", "tall"])
-def test_the_factorisations_agree_with_numpy(shape, instruction_set):
+@pytest.mark.parametrize("n", [7, 8, 21, 32])
+def test_the_factorisations_agree_with_numpy(shape, n, instruction_set):
     random = np.random.default_rng(0)
-    dense = random.normal(size=(21, 21)) + 6 * np.eye(21)
+    dense = random.normal(size=(n, n)) + 8 * np.eye(n)
     matrix = {
         "lower": np.tril(dense),
         "upper": np.triu(dense),
         "shuffled": random.permutation(np.tril(dense)),
-        "blocks": dense * (np.arange(21)[:, None] // 7 >= np.arange(21) // 7),
+        "blocks": dense * (np.arange(n)[:, None] // 7 >= np.arange(n) // 7),
         "dense": random.permutation(dense),
-        "tall": np.vstack([np.tril(dense), random.normal(size=(14, 21))]),
+        "tall": np.vstack([np.tril(dense), random.normal(size=(14, n))]),
     }[shape]
-    x, seed, inverse = random.normal(size=len(matrix)), random.normal(size=21), np.linalg.pinv(matrix)
-    recording = ad.record(lambda x: ad.least_squares(lambda c: matrix @ c - x, np.zeros(21)), x)
+    x, seed, inverse = random.normal(size=len(matrix)), random.normal(size=n), np.linalg.pinv(matrix)
+    recording = ad.record(lambda x: ad.least_squares(lambda c: matrix @ c - x, np.zeros(n)), x)
     np.testing.assert_allclose(recording(x), inverse @ x, atol=1e-13)
     np.testing.assert_allclose(recording.vjp(x, seed)[1], seed @ inverse, atol=1e-13)
     np.testing.assert_allclose(recording.jacobian(x), inverse, atol=1e-13)

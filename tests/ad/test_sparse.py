@@ -76,6 +76,19 @@ def test_a_slab_keeps_nan_to_the_rows_that_have_it(instruction_set):
     close(tape.vjp(np.ones(400))[3:], (0.5 / roots[roots > 0] @ dense[roots > 0])[3:])
 
 
+@pytest.mark.parametrize("height", [7, 8, 31, 33, 300, 1003])
+@pytest.mark.parametrize("run", [1, 8, 64])
+def test_products_whatever_the_run_of_rows_that_share_their_columns(height, run, instruction_set):
+    random, rows = np.random.default_rng(0), np.arange(height)
+    columns = random.integers(0, 40, (4, height))[:, rows // run]
+    matrix = Sparse.of(rows, columns, random.normal(size=(4, height)) * (rows % 11 > 0), (height, 40))
+    dense, x, seed = as_scipy(matrix).toarray(), random.normal(size=40), random.normal(size=height)
+    tape = trace(lambda x: matrix @ x, x)[0]
+    close(tape.replay(x), dense @ x)
+    close(tape.vjp(seed), seed @ dense)
+    close(tape.vjp(-seed), -seed @ dense)
+
+
 @pytest.mark.parametrize("for_gradient", [False, True])
 def test_a_weighted_sum_of_exponentials_is_one_node(for_gradient, instruction_set):
     matrix, weights = banded(1003, 30), scattered(1, 1003, 2000)
