@@ -72,13 +72,16 @@ typedef struct {
     ptrdiff_t row_step, column_step;
 } Band;
 
-/* height * max(1 - rate * x, 0)^3 at n points x, which begin at the entry `first` of their node. */
+/* At n points x, a cubic plus height * max(1 - rate * from_edge(x), 0)^3 for each of four sides. The terms are the
+ * cubic's coefficients from the lowest power up, then the heights, then the rates. */
+enum { SIDES = 4, HEIGHTS = 4, RATES = HEIGHTS + SIDES, TERMS = RATES + SIDES };
 typedef struct {
     ptrdiff_t n;
     const double *x;
-    double rate, height;
-    ptrdiff_t rate_slot, height_slot, first;
-} Ramp;
+    double terms[TERMS];
+} Piece;
+
+static inline double from_edge(ptrdiff_t side, double x) { return side & 1 ? 1.0 - x : x; }
 
 /* A NaN stays one. */
 static inline double ramp_rest(double rate, double x) {
@@ -110,8 +113,8 @@ static inline double ramp_rest(double rate, double x) {
     X(double, band_times_strips, (const Rows *, ptrdiff_t, const Band *, double *))                          \
     X(double, packed_times_strips,                                                                           \
       (const Rows *, ptrdiff_t, double *, const int32_t *, const int64_t *, double *))                       \
-    X(void, add_ramp, (const Ramp *, double *))                                                              \
-    X(void, ramp_moments, (const Ramp *, const double *, double *))                                          \
+    X(void, piece_values, (const Piece *, double *))                                                         \
+    X(void, piece_pull, (const Piece *, const double *, double *))                                           \
     X(void, scale_gradients, (const Gradients *, const Link *, ptrdiff_t, const double *, Gradient *))       \
     X(void, add_gradients, (const Gradients *, const Link *, ptrdiff_t, const double *, const Band *))       \
     X(void, merge_gradients,                                                                                 \

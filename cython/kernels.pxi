@@ -8,7 +8,7 @@ import numpy as np
 
 cdef extern from "machine.h" nogil:
     enum:
-        LINE, SLAB, BAND, CURVED, SELECTS, IS_EXP
+        LINE, SLAB, BAND, CURVED, SELECTS, IS_EXP, SIDES, HEIGHTS, RATES, TERMS
 
     ctypedef struct Rule:
         const char* name
@@ -52,11 +52,10 @@ cdef extern from "machine.h" nogil:
         double* entries
         Py_ssize_t row_step, column_step
 
-    ctypedef struct Ramp:
+    ctypedef struct Piece:
         Py_ssize_t n
         const double* x
-        double rate, height
-        Py_ssize_t rate_slot, height_slot, first
+        double terms[<int>TERMS]
 
     ctypedef struct Kernels:
         const Rule* rules
@@ -65,6 +64,7 @@ cdef extern from "machine.h" nogil:
     Kernels kernels
     const Kernels* find_kernels(const char* name)
     void prefer_huge_pages(void* block, size_t bytes)
+    double from_edge(Py_ssize_t side, double x)
     double ramp_rest(double rate, double x)
 
     double v_dot "kernels.v_dot"(Py_ssize_t n, const double* x, const double* y)
@@ -101,8 +101,8 @@ cdef extern from "machine.h" nogil:
     double band_times_strips "kernels.band_times_strips"(
         const Rows* strips, Py_ssize_t width, const Band* band, double* y
     )
-    void add_ramp "kernels.add_ramp"(const Ramp* ramp, double* y)
-    void ramp_moments "kernels.ramp_moments"(const Ramp* ramp, const double* seeds, double* moments)
+    void piece_values "kernels.piece_values"(const Piece* piece, double* y)
+    void piece_pull "kernels.piece_pull"(const Piece* piece, const double* seeds, double* sums)
     void scale_gradients "kernels.scale_gradients"(
         const Gradients* all, const Link* links, Py_ssize_t count, const double* weights, Gradient* own
     )

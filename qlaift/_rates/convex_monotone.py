@@ -4,42 +4,65 @@ On each interval, with x from 0 to 1, the forward is a polynomial a + b x + c xÂ
 A valley falls along a parabola from the left edge to a floor, and rises along another to the right edge.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qlaift._base.types import Floats, Ints
-from qlaift._rates.matrices import product
-from qlaift.ad._functions import ramps
-from qlaift.ad._sparse import Sparse
 
-_SIDES = 4  # the left and right of two valleys
 _ROUNDING = 1e-14
+_NARROWEST = 1e-30
 
 
 def _ratio(applies: Any, top: Any, bottom: Any) -> Any:
     return top / np.where(applies, bottom, 1.0)
 
 
-def _picked(rows: Any, interval: Ints, weights: Any, is_summed: bool = False) -> Any:
-    """weights * rows[:, interval], or its sum over the rows. It is one sparse product, as the dates are many."""
-    columns = np.arange(0, rows.size, rows.shape[1])[:, None] + interval
-    places = np.arange(len(interval)) if is_summed else np.arange(columns.size).reshape(columns.shape)
-    picked = product(Sparse.of(places, columns, weights, (places.size, rows.size)), rows.ravel())
-    return picked.reshape(places.shape)
+def _neighbours(lengths: Floats) -> tuple[Ints, Floats]:
+    """For the left and right edge of each interval: the step to the neighbour whose mean it leans to, and how far.
+
+    An outer edge leans half as far as the one opposite, the other way. One more interval follows, and is flat.
+    """
+    steps, shares = np.zeros((2, len(lengths) + 1), np.int64), np.zeros((2, len(lengths) + 1))
+    if len(lengths) > 1:
+        steps[0, 1:-1], shares[0, 1:-1] = -1, lengths[1:] / (lengths[:-1] + lengths[1:])
+        steps[1, :-2], shares[1, :-2] = 1, lengths[:-1] / (lengths[:-1] + lengths[1:])
+        steps[0, 0], shares[0, 0] = 1, -shares[1, 0] / 2
+        steps[1, -2], shares[1, -2] = -1, -shares[0, -2] / 2
+    return steps, shares
 
 
-def _parts(shapes: Any) -> tuple[Any, Any, Any, Any]:
-    """By interval, the polynomial and the sides' heights, widths and reciprocal widths."""
-    table = shapes.reshape(3 + 2 * _SIDES, -1)
-    widths = table[3 + _SIDES :]
-    return table[:3], table[3 : 3 + _SIDES], widths, 1 / np.maximum(widths, 1e-30)
+class Shapes(NamedTuple):
+    """Each entry has a number for every interval. The sides are the left and right of two valleys."""
+
+    polynomial: list[Any]
+    heights: list[Any]
+    widths: list[Any]
+
+    def _rates(self) -> list[Any]:
+        return [1 / np.maximum(width, _NARROWEST) for width in self.widths]
+
+    def as_values(self) -> list[Any]:
+        """The rows of a table for `value`."""
+        return [*self.polynomial, *self.heights, *self._rates()]
+
+    def as_forwards(self, logs: Any, lengths: Floats) -> list[Any]:
+        """L at each interval's start less the integral from there, as the rows of a table for `spline`."""
+        # A left side takes its whole area at once, and gives back what is still to come.
+        areas = [
+            height * width * (sign * lengths / 3)
+            for height, width, sign in zip(self.heights, self.widths, (1, -1, 1, -1), strict=True)
+        ]
+        integrals = [term * (-lengths / power) for power, term in enumerate(self.polynomial, 1)]
+        return [logs - areas[0] - areas[2], *integrals, *areas, *self._rates()]
 
 
-def _from_edges(x: Floats) -> Floats:
-    """How far x is from the edge at which each side begins."""
-    return np.array([x, 1 - x] * 2)
+def value(table: Any, interval: Ints, x: Floats) -> Any:
+    picked = table[:, interval]
+    sides = picked[3:7] * np.maximum(1 - picked[7:] * np.array([x, 1 - x] * 2), 0.0) ** 2
+    return picked[0] + x * (picked[1] + x * picked[2]) + sides.sum(axis=0)
 
 
 @dataclass(frozen=True)
@@ -49,13 +72,12 @@ class ConvexMonotone:
     is_positive: bool = True
     has_kinks = True
 
-    def _edges(self, lengths: Floats, means: Any) -> Any:
-        if len(lengths) == 1:
-            return means[[0, 0]]
-        inner = (lengths[1:] * means[:-1] + lengths[:-1] * means[1:]) / (lengths[:-1] + lengths[1:])
-        ends = 1.5 * means[[0, -1]] - 0.5 * inner[[0, -1]]
-        ends = np.maximum(ends, 0.0) if self.is_positive else ends
-        return np.concatenate([ends[:1], inner, ends[1:]])
+    def _edges(self, lengths: Sequence[Floats], means: Any) -> list[Any]:
+        steps, shares = (np.hstack(part) for part in zip(*map(_neighbours, lengths), strict=True))
+        neighbours = [means[np.arange(len(own)) + own] for own in steps]
+        edges = [means + share * (other - means) for other, share in zip(neighbours, shares, strict=True)]
+        lowest = np.where((shares < 0) & self.is_positive, 0.0, -np.inf)
+        return [np.maximum(edge, least) for edge, least in zip(edges, lowest, strict=True)]
 
     def _turning_point(self, g0: Any, g1: Any) -> tuple[Any, Any]:
         """Where the plain quadratic is monotone, and where the valley turns otherwise; g is edge less mean."""
@@ -70,9 +92,12 @@ class ConvexMonotone:
         before = np.maximum(_ratio(early, 3 * g1, g1 - g0), low)
         return is_monotone, np.where(late, after, np.where(early, before, between))
 
-    def shapes(self, lengths: Floats, means: Any) -> list[Any]:
-        edges = self._edges(lengths, means)
-        f0, f1 = edges[:-1], edges[1:]
+    def shapes(self, lengths: Sequence[Floats], means: Sequence[Any]) -> Shapes:
+        """Of several curves, end to end. Each gets a last interval in which its last mean holds."""
+        padded = np.concatenate([part for own in means for part in (own, own[-1:])])
+        return self._shapes(padded, *self._edges(lengths, padded))
+
+    def _shapes(self, means: Any, f0: Any, f1: Any) -> Shapes:
         g0, g1 = f0 - means, f1 - means
         is_monotone, turn = self._turning_point(g0, g1)
         share, lowest = np.where(is_monotone, 1.0, self.quadraticity), 0.0 if self.is_positive else -np.inf
@@ -91,21 +116,4 @@ class ConvexMonotone:
         scale = 3 * np.where(dips, means, 1.0) / (root0**2 * root0 + root1**2 * root1)
         split, whole = np.where(dips, share, 0.0), np.where(dips, 0.0, share)
         heights, widths = [*heights, split * f0, split * f1], [*widths, scale * root0, scale * root1]
-        return [whole * f0 + rest * floor, whole * b, whole * c, *heights, *widths]
-
-    @staticmethod
-    def value(shapes: Any, interval: Ints, x: Floats) -> Any:
-        polynomial, heights, _, rates = _parts(shapes)
-        passed = _picked(rates, interval, _from_edges(x))
-        sides = _picked(heights, interval, 1.0) * np.maximum(1 - passed, 0.0) ** 2
-        return _picked(polynomial, interval, [x**0, x, x**2], is_summed=True) + sides.sum(axis=0)
-
-    @staticmethod
-    def log_discounts(logs: Any, shapes: Any, lengths: Floats, interval: Ints, x: Floats, beyond: Floats) -> Any:
-        """L at the interval's start, less the forwards' integral. Beyond the last node its mean forward holds."""
-        polynomial, heights, widths, rates = _parts(shapes)
-        areas = heights * widths * (lengths / 3)
-        # A left side takes its whole area, and gives back what is still to come.
-        smooth = np.vstack([logs[:-1] - areas[0] - areas[2], np.diff(logs) / lengths, polynomial * -lengths])
-        sides = ramps(rates, areas * np.array([[1.0], [-1.0]] * 2), interval, _from_edges(x))
-        return _picked(smooth, interval, [x**0, beyond, x, x**2 / 2, x**3 / 3], is_summed=True) + sides
+        return Shapes([whole * f0 + rest * floor, whole * b, whole * c], heights, widths)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import chain, compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,13 +44,15 @@ class CurveSet:
         rates, size, parameters, nodes = model.quotes.to_rates(model.quotes.values), 0, 0, 0
         for number, curve in enumerate(model.curves):
             for layer in curve.layers:
-                example = None
                 if isinstance(layer, Interpolated):
-                    count, example = len(layer.pillars), -0.02 * layer.node_times[1:]
+                    count, example = len(layer.pillars), layer.nodes(-0.02 * layer.node_times[1:], rates)
                     fitted = slice(parameters, parameters := parameters + count * isinstance(layer, Fitted))
                     own = slice(nodes, nodes := nodes + count)
                     self.grids.append(Grid(number, layer, fitted, own, size + 1 + np.arange(count)))
-                self._parts[number].append((layer, slice(size, size := size + len(layer.coefficients(example, rates)))))
+                    width = sum(map(len, *layer.scheme.coefficients([example])))
+                else:
+                    width = len(layer.coefficients(rates))
+                self._parts[number].append((layer, slice(size, size := size + width)))
         self._first_pair, self.state_size = size, size + len(self.pairs)
         self.fitted = [grid for grid in self.grids if isinstance(grid.layer, Fitted)]
         self.parameter_positions: Ints = _joined([grid.positions for grid in self.fitted], np.int64)
@@ -68,14 +71,17 @@ class CurveSet:
         return self._state([nodes[grid.nodes] for grid in self.grids], rates)
 
     def _state(self, logs: list[Any], rates: Any) -> Any:
-        remaining = iter(logs)
-        layers = _joined(
-            [
-                layer.coefficients(next(remaining) if isinstance(layer, Interpolated) else None, rates)
-                for parts in self._parts
-                for layer, _ in parts
-            ]
-        )
+        nodes = [grid.layer.nodes(own, rates) for grid, own in zip(self.grids, logs, strict=True)]
+        schemes = [grid.layer.scheme for grid in self.grids]
+        by_scheme = {
+            scheme: iter(scheme.coefficients(list(compress(nodes, [own == scheme for own in schemes]))))
+            for scheme in dict.fromkeys(schemes)
+        }
+        arrays = [
+            next(by_scheme[layer.scheme]) if isinstance(layer, Interpolated) else [layer.coefficients(rates)]
+            for layer, _ in chain(*self._parts)
+        ]
+        layers = _joined(list(chain(*arrays)))
         if not self.pairs:
             return layers
         return np.concatenate([layers, *(self._log_rate(pair, layers, rates) for pair in self.pairs)])

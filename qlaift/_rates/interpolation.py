@@ -5,21 +5,33 @@ turns them into coefficients, which begin with L itself, and those into L at any
 code, so the tape differentiates them.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from itertools import accumulate, pairwise
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from qlaift._base.errors import InputError
 from qlaift._base.types import Floats, Ints
 from qlaift._base.words import Vocabulary
+from qlaift._rates import convex_monotone
 from qlaift._rates.convex_monotone import ConvexMonotone
 from qlaift._rates.dates import iso
 from qlaift._rates.matrices import product
 from qlaift._rates.pieces import Cubics, Entries, Lines, Pieces, area, locate, matrix, scaled
+from qlaift.ad._functions import spline
 from qlaift.ad._sparse import Sparse
 
 Holds = Literal["logs", "discounts", "zeros", "simple zeros", "log zeros", "forwards", "mean forwards"]
+
+
+class Nodes(NamedTuple):
+    """Those of one curve, from its reference date on. For `first`, see `node_values`."""
+
+    times: Floats
+    logs: Any
+    first: Any = None
 
 
 def node_values(holds: Holds, nodes: Floats, logs: Any, first: Any = None) -> Any:
@@ -62,13 +74,20 @@ class Interpolation:
     def needs_positive_forwards(self) -> bool:
         return isinstance(self.pieces, ConvexMonotone) and self.pieces.is_positive and self.holds == "mean forwards"
 
-    def coefficients(self, nodes: Floats, logs: Any, first: Any = None) -> Any:
-        values = node_values(self.holds, nodes, logs, first)
-        if isinstance(self.pieces, ConvexMonotone):
-            extras = self.pieces.shapes(np.diff(nodes), values[1:])
-        else:
-            extras = [values] * (self.holds != "logs") + self.pieces.slopes(nodes, values)
-        return np.concatenate([logs, *extras]) if extras else logs
+    def coefficients(self, curves: Sequence[Nodes]) -> list[list[Any]]:
+        """For each curve, arrays to be joined. Curves come together as one long array is swept faster than several."""
+        values = [node_values(self.holds, *curve) for curve in curves]
+        if not isinstance(self.pieces, ConvexMonotone):
+            return [
+                [curve.logs, *[own] * (self.holds != "logs"), *self.pieces.slopes(curve.times, own)]
+                for curve, own in zip(curves, values, strict=True)
+            ]
+        lengths, logs = [np.diff(curve.times) for curve in curves], np.concatenate([curve.logs for curve in curves])
+        shapes = self.pieces.shapes(lengths, [own[1:] for own in values])
+        padded = np.concatenate([np.append(own, 1.0) for own in lengths])
+        rows = shapes.as_values() if self.holds == "zeros" else shapes.as_forwards(logs, padded)
+        edges = accumulate((len(curve.times) for curve in curves), initial=0)
+        return [[row[start:stop] for row in (logs, *rows)] for start, stop in pairwise(edges)]
 
     def _value_and_rise(self, nodes: Floats, times: Floats) -> tuple[Entries, Entries]:
         """The joined value, flat beyond the last node; and what its last slope would add there."""
@@ -98,11 +117,10 @@ class Interpolation:
         if (basis := self.basis(nodes, times, width)) is not None:
             return product(basis, coefficients)
         if isinstance(self.pieces, ConvexMonotone):
-            interval, fraction, beyond = locate(nodes, times)
+            (interval, fraction, beyond), table = locate(nodes, times), coefficients[count:].reshape(-1, count)
             if self.holds == "zeros":
-                return -times * self.pieces.value(coefficients[count:], interval, fraction)
-            logs, shapes = coefficients[:count], coefficients[count:]
-            return self.pieces.log_discounts(logs, shapes, np.diff(nodes), interval, fraction, beyond)
+                return -times * convex_monotone.value(table, interval, fraction)
+            return spline(table, interval + (beyond > 0), np.where(beyond > 0, beyond, fraction))
         if self.holds == "simple zeros":
             return -np.log1p(-product(self._interest(nodes, times, width), coefficients))
         value, rise = (product(matrix(each, width), coefficients) for each in self._value_and_rise(nodes, times))

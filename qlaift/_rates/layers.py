@@ -13,7 +13,7 @@ import numpy as np
 
 from qlaift._base.types import Floats, Ints
 from qlaift._rates.dates import DayCount
-from qlaift._rates.interpolation import INTERPOLATIONS, Interpolation
+from qlaift._rates.interpolation import INTERPOLATIONS, Interpolation, Nodes
 from qlaift._rates.matrices import product
 from qlaift.ad._sparse import Sparse
 
@@ -26,8 +26,8 @@ class Layer:
         """The curves that it reads."""
         return ()
 
-    def coefficients(self, logs: Any, rates: Any) -> Any:
-        """`logs` is its own L at its pillars, if it is `Interpolated`."""
+    def coefficients(self, rates: Any) -> Any:
+        """Unless it is `Interpolated`, and has them from its scheme."""
         return np.empty(0)
 
     def basis(self, dates: Ints, width: int) -> Sparse | None:
@@ -68,8 +68,8 @@ class Interpolated(Layer):
         """Continuously compounded, between consecutive nodes."""
         return -np.diff(logs, prepend=0.0) / np.diff(self.node_times)
 
-    def coefficients(self, logs: Any, rates: Any) -> Any:
-        return self.scheme.coefficients(self.node_times, np.concatenate([[0.0], logs]))
+    def nodes(self, logs: Any, rates: Any) -> Nodes:
+        return Nodes(self.node_times, np.concatenate([[0.0], logs]))
 
     def basis(self, dates: Ints, width: int) -> Sparse | None:
         return self.scheme.basis(self.node_times, self.times(dates), width)
@@ -94,9 +94,9 @@ class GivenZeros(Interpolated):
     def logs(self, nodes: Any, rates: Any) -> Any:
         return rates[self.quotes] * -self.node_times[1:]
 
-    def coefficients(self, logs: Any, rates: Any) -> Any:
+    def nodes(self, logs: Any, rates: Any) -> Nodes:
         first = None if self.first is None else rates[self.first : self.first + 1]
-        return self.scheme.coefficients(self.node_times, np.concatenate([[0.0], logs]), first)
+        return super().nodes(logs, rates)._replace(first=first)
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ class Turns(Layer):
     fractions: Floats
     quotes: Ints
 
-    def coefficients(self, logs: Any, rates: Any) -> Any:
+    def coefficients(self, rates: Any) -> Any:
         return -np.cumsum(np.log1p(rates[self.quotes] * self.fractions))
 
     def basis(self, dates: Ints, width: int) -> Sparse:

@@ -23,7 +23,7 @@ class FlatRate(Layer):
     day_count: DayCount
     quote: int
 
-    def coefficients(self, logs: Any, rates: Any) -> Any:
+    def coefficients(self, rates: Any) -> Any:
         return rates[self.quote : self.quote + 1]
 
     def basis(self, dates: Ints, width: int) -> Sparse:
@@ -48,7 +48,7 @@ class QuotedRates(Layer):
     def _nodes(self) -> Floats:
         return self.day_count(self.reference, self.dates)
 
-    def coefficients(self, logs: Any, rates: Any) -> Any:
+    def coefficients(self, rates: Any) -> Any:
         values, intervals = rates[self.quotes], np.arange(len(self.dates) - 1)
         joined = np.concatenate([values, *self.pieces.slopes(self._nodes, values)])
         if not self.are_forwards:
@@ -76,8 +76,8 @@ class Compounded(Layer):
     def needs(self) -> tuple[int, ...]:
         return () if self.base is None else (self.base,)
 
-    def coefficients(self, logs: Any, rates: Any) -> Any:
-        return self.rates.coefficients(logs, rates)
+    def coefficients(self, rates: Any) -> Any:
+        return self.rates.coefficients(rates)
 
     def log_discounts(self, coefficients: Any, dates: Ints, others: OtherCurves) -> Any:
         times = self.rates.day_count(self.rates.reference, dates)

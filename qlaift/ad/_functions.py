@@ -34,15 +34,18 @@ def elementwise(name: str, *values: Any) -> Array:
     return emit(lambda slots: _tape.Elementwise(_tape.OPCODES[name], slots, size), operands, shape)
 
 
-def ramps(rates: Any, heights: Any, groups: Ints, x: Floats) -> Any:
-    """Σ heights[:, groups] · max(1 − rates[:, groups] · x, 0)³ down the rows: a cubic spline whose knots may move.
+def spline(table: Any, pieces: Ints, x: Floats) -> Any:
+    """A cubic spline whose knots may move. It is fastest where the points of one piece stand together.
 
-    Rates and heights are both taped or both plain. It is fastest where equal groups stand together.
+    The table has a column for each piece: the coefficients of 1, x, x² and x³, four heights and four rates. These add
+    height · max(1 − rate · d, 0)³, where d is x and 1 − x in turn.
     """
-    if isinstance(rates, Array):
-        groups, points = groups.copy(), np.array(x, np.float64, order="C")
-        return emit(lambda slots: _tape.Ramps(slots[0], slots[1], groups, points), [rates, heights], groups.shape)
-    return (heights[:, groups] * np.maximum(1 - rates[:, groups] * x, 0.0) ** 3).sum(axis=0)
+    if isinstance(table, Array):
+        pieces, points = pieces.copy(), np.array(x, np.float64)
+        return emit(lambda slots: _tape.Spline(slots[0], pieces, points), [table], pieces.shape)
+    cubic, heights, rates = table[:, pieces].reshape(3, 4, len(pieces))
+    ramps = heights * np.maximum(1 - rates * [x, 1 - x, x, 1 - x], 0.0) ** 3
+    return ((cubic[3] * x + cubic[2]) * x + cubic[1]) * x + cubic[0] + ramps.sum(axis=0)
 
 
 def _mask(array: Array) -> Array:

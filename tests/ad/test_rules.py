@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from qlaift import _tape, ad
-from qlaift.ad._functions import ramps
+from qlaift.ad._functions import spline
 
 SPARSE = scipy.sparse.csr_matrix(np.triu(np.arange(12.0).reshape(3, 4) - 5))
-POINTS = np.random.default_rng(0).uniform(0, 1.3, (3, 25))
+POINTS = np.random.default_rng(0).uniform(0, 1, 25)
 SLABS = scipy.sparse.csr_matrix(np.random.default_rng(0).normal(size=(70, 24)) * (np.arange(24) % 5 == 0))
 TALL = scipy.sparse.random(300, 24, 0.25, "csr", random_state=2)
 SOME = scipy.sparse.random(1, 300, 0.9, "csr", random_state=3)
@@ -88,10 +88,12 @@ CASES = {
     **{f.__name__: f for f in (np.add, np.subtract, np.multiply, np.divide, np.power, np.maximum, np.minimum)},
     "norm_cdf": lambda a, b: ad.norm_cdf(3 * (a - b)),
     "where with a zero": lambda a, b: np.where(a > b, np.sqrt(a - b), 0.0) + np.where(a > b, 0.0, b[0]),
-    "ramps": lambda a, b: ramps(a / b, a * b, np.repeat([2, 0, 3, 2], [1, 19, 0, 5]), POINTS),
-    "ramps of one operand": lambda a, b: ramps(a, a, np.arange(25) % 4, POINTS),
-    "discarded ramps": lambda a, b: np.where(
-        np.arange(25) < 12, ramps(*[np.sqrt(a * b * [1, 1, 1, -1])] * 2, np.arange(25) // 12 % 2 * 3, POINTS), 0.0
+    "spline": lambda a, b: spline(np.vstack([a, b - a, a * b, a / b]), np.repeat([2, 0, 3, 2], [1, 19, 0, 5]), POINTS),
+    "spline without runs": lambda a, b: spline(np.vstack([a, b, a, b]), np.arange(25) % 4, POINTS),
+    "discarded spline": lambda a, b: np.where(
+        np.arange(25) < 12,
+        spline(np.sqrt(np.vstack([a, b, a, b]) * [1, 1, 1, -1]), np.arange(25) // 12 % 2 * 3, POINTS),
+        0.0,
     ),
     "constant powers": lambda a, b: (a - b) ** 3 + 2.0**a + b**-1.5 + a**0.5 + (a - a) ** 2.0,
     "reflected": lambda a, b: 1 - 2 / a + np.ones(4) * b,
