@@ -192,3 +192,21 @@ cdef class Elementwise(Node):
             if self.active[side]:
                 self.write_slopes(arenas, side, weights + (side if step == 2 else 0), step)
         return 0
+
+
+cdef list elementwise_runs(list nodes, Py_ssize_t exceeding):
+    """`nodes` in lists: consecutive elementwise ones of one size beyond `exceeding`, or else one alone."""
+    runs = []
+    for node in nodes:
+        if runs and node.size > exceeding and _extends(runs[len(runs) - 1][0], node):
+            runs[len(runs) - 1].append(node)
+        else:
+            runs.append([node])
+    return runs
+
+
+cdef bint _extends(Node first, Node node):
+    if not (isinstance(first, Elementwise) and isinstance(node, Elementwise) and node.size == first.size):
+        return False
+    # One entry of an earlier member is not ready until that member is complete.
+    return all([size == node.size or offset < first.offset for offset, size in node.taped_operands()])

@@ -70,13 +70,7 @@ cdef list members_of(Node step):
 cdef list fuse(list nodes, dict readers):
     """Groups runs of large elementwise nodes. `readers` maps a node to the set that reads it."""
     cdef Elementwise member, reader
-    runs = []
-    for node in nodes:
-        last = runs[len(runs) - 1] if runs else None
-        if last and _extends(last, node):
-            last.append(node)
-        else:
-            runs.append([node])
+    runs = elementwise_runs(nodes, TILE)
     for run in runs:
         if len(run) == 1:
             continue
@@ -115,11 +109,3 @@ cdef tuple plan_adjoints(list steps, list ranges, tuple output, Py_ssize_t slots
         edges = np.flatnonzero(np.diff(state[offset:offset + size] < taken, prepend=False, append=False)).tolist()
         left += [(offset + start, end - start) for start, end in zip(edges[::2], edges[1::2])]
     return left, bool((state[:ranges[0][1]] == taken).all())
-
-
-cdef bint _extends(list run, Node node):
-    cdef Node first = run[0]
-    if not (isinstance(first, Elementwise) and isinstance(node, Elementwise) and node.size == first.size > TILE):
-        return False
-    # One entry of an earlier member is not ready until that member is complete.
-    return all([size == node.size or offset < first.offset for offset, size in node.taped_operands()])

@@ -99,8 +99,8 @@ cdef class SparseGradients:
         if tape.slots > INT32_MAX:
             return False
         nodes, steps = [node for node in tape.live if node is not ending], []
-        stored = sum([node.size for node in nodes if not isinstance(node, Elementwise) or node.arity > 1])
-        self.seed(tape, seeds, LINE if stored + seeds.shape[0] <= FEW_ROWS else 1)
+        nodes = preaccumulate(nodes, Graph(tape.live, tape.output.offset), tape.inputs)
+        self.seed(tape, seeds, LINE if sum([_stored_rows(node) for node in nodes]) + len(seeds) <= FEW_ROWS else 1)
         varies, last_seen = np.zeros(tape.slots, bool), np.full(seeds.shape[0], -1, np.int64)
         for node in nodes:
             step = Step()
@@ -222,6 +222,12 @@ cdef class SparseGradients:
         add_gradients(&self.all, self.last.links + begin, self.band_starts[number + 1] - begin,
                       self.last.weights + begin, &band)
         return band
+
+
+cdef Py_ssize_t _stored_rows(Node node):
+    if isinstance(node, Preaccumulated):
+        return (<Preaccumulated>node).rows
+    return 0 if isinstance(node, Concatenate) or (isinstance(node, Elementwise) and node.arity == 1) else node.size
 
 
 cdef Node _ending(Tape tape):

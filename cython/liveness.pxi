@@ -7,6 +7,10 @@ from bisect import bisect_right
 import numpy as np
 
 
+cdef bint lies_in(Py_ssize_t slot, list ranges) except -1:
+    return any([start <= slot < start + size for start, size in ranges])
+
+
 cdef class Graph:
     """Who reads whom among a tape's nodes. None reads the output."""
 
@@ -50,7 +54,7 @@ cdef class Graph:
         reached = set()
         for node in self.nodes if inputs else ():
             for slot, _ in node.taped_operands():
-                if self.owner(slot) in reached or any([start <= slot < start + size for start, size in inputs]):
+                if self.owner(slot) in reached or lies_in(slot, inputs):
                     reached.add(node)
         return reached
 

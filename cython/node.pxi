@@ -115,6 +115,12 @@ cdef class Nodes:
     def __dealloc__(self):
         PyMem_Free(self.at)
 
+    cdef Py_ssize_t slots(self) noexcept nogil:
+        cdef Py_ssize_t k, total = 0
+        for k in range(self.count):
+            total += (<Node>self.at[k]).size
+        return total
+
     cdef int forward(self, Arenas* arenas) except -1 nogil:
         cdef Py_ssize_t k
         for k in range(self.count):

@@ -28,9 +28,9 @@ cdef class Tape:
     cdef void* blocks[4]
     cdef Arenas arenas
     cdef Operand argument, output
-    cdef list live, masks  # the nodes that carry derivatives, and the flat ones that they read
-    cdef list corners  # live nodes whose slope jumps
+    cdef list live  # the nodes that carry derivatives
     cdef Nodes steps
+    cdef Nodes masks, corners  # the flat nodes that live ones read; live ones whose slope jumps
     cdef Route to_inputs, to_captured
     cdef bint has_solves, has_second_order, streams_gradient
     cdef int64_t[:, ::1] input_ranges
@@ -87,11 +87,11 @@ cdef class Tape:
         self.output = Operand(NULL, offset, size)
         self.argument = Operand(NULL, self.inputs[0][0], self.inputs[0][1])
         graph = Graph(self.nodes, offset)
-        live, self.masks = graph.live()
+        live, masks = graph.live()
         self.arenas.masked |= any([node.selects for node in graph.needed()])
         self.nodes = contract(graph.needed(), graph.readers)
         self.live = [node for node in self.nodes if node in live or isinstance(node, Contraction)]
-        self.corners = [node for node in self.live if node.has_corner]
+        self.masks, self.corners = Nodes(masks), Nodes([node for node in self.live if node.has_corner])
         self.has_solves = any([node.solves for node in self.nodes])
         self.has_second_order = not any([node.lacks_second_order for node in self.nodes])
         self.steps = Nodes(fuse(self.nodes, graph.readers))
@@ -280,16 +280,15 @@ cdef class Tape:
     def branches(self):
         """The side that the last replay took at each of its kinks and jumps. Those of nested tapes are left out."""
         cdef Node node
-        cdef Py_ssize_t at = 0
         self.expect(np.empty(0), 0)
-        sides = np.empty(sum([node.size for node in self.masks + self.corners]))
+        sides = np.empty(self.masks.slots() + self.corners.slots())
         cdef double* target = address(sides)
-        for node in self.masks:
-            copy(node.size, self.arenas.value + node.offset, target + at)
-            at += node.size
-        for node in self.corners:
-            (<Elementwise>node).write_slopes(&self.arenas, 0, target + at, 1)
-            at += node.size
+        for node in self.masks.members:
+            copy(node.size, self.arenas.value + node.offset, target)
+            target += node.size
+        for node in self.corners.members:
+            (<Elementwise>node).write_slopes(&self.arenas, 0, target, 1)
+            target += node.size
         return sides
 
     @property
