@@ -84,6 +84,9 @@ cdef class Contraction(Node):
         cdef double* target = arenas.adjoint + self.operands[0].offset
         cdef double seed = arenas.adjoint[self.offset]
         cdef Py_ssize_t k, at
+        if isfinite(seed) and seed != 0.0:
+            v_axpy(self.operands[0].size, seed, slopes, target)
+            return 0
         for k in range(self.read.shape[0]):
             at = self.read[k]
             if not arenas.masked or (slopes[at] != 0.0 and seed != 0.0):

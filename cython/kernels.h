@@ -38,6 +38,7 @@ typedef struct {
 typedef struct {
     Rows packed;
     int height;
+    const int32_t *lengths; /* of each whole slab's rows, if they are equal; else zero */
 } Slabs;
 
 /* A lower triangle by rows, with the inverses of its diagonal. */
@@ -72,22 +73,14 @@ typedef struct {
     ptrdiff_t row_step, column_step;
 } Band;
 
-/* At n points x, a cubic plus height * max(1 - rate * from_edge(x), 0)^3 for each of four sides. The terms are the
- * cubic's coefficients from the lowest power up, then the heights, then the rates. */
+/* At n points x, a cubic plus height * max(1 - rate * d, 0)^3 for four sides, whose d is x and 1 - x in turn. The
+ * terms are the cubic's coefficients from the lowest power up, then the heights, then the rates. */
 enum { SIDES = 4, HEIGHTS = 4, RATES = HEIGHTS + SIDES, TERMS = RATES + SIDES };
 typedef struct {
     ptrdiff_t n;
     const double *x;
     double terms[TERMS];
 } Piece;
-
-static inline double from_edge(ptrdiff_t side, double x) { return side & 1 ? 1.0 - x : x; }
-
-/* A NaN stays one. */
-static inline double ramp_rest(double rate, double x) {
-    const double rest = 1.0 - rate * x;
-    return rest < 0.0 ? 0.0 : rest;
-}
 
 #define KERNELS(X)                                                                                           \
     X(double, v_dot, (ptrdiff_t, const double *, const double *))                                            \

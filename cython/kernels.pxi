@@ -28,6 +28,7 @@ cdef extern from "machine.h" nogil:
     ctypedef struct Slabs:
         Rows packed
         int height
+        const int32_t* lengths
 
     ctypedef struct Triangle:
         Py_ssize_t n, stride
@@ -64,8 +65,6 @@ cdef extern from "machine.h" nogil:
     Kernels kernels
     const Kernels* find_kernels(const char* name)
     void prefer_huge_pages(void* block, size_t bytes)
-    double from_edge(Py_ssize_t side, double x)
-    double ramp_rest(double rate, double x)
 
     double v_dot "kernels.v_dot"(Py_ssize_t n, const double* x, const double* y)
     double v_sum "kernels.v_sum"(Py_ssize_t n, const double* x)

@@ -37,6 +37,7 @@ INLINE void store_lanes(double *y, ptrdiff_t n, Vector x) { _mm256_maskstore_pd(
 typedef double Vector __attribute__((vector_size(16))); /* SSE2, NEON, or whatever the compiler has */
 typedef int64_t Bits __attribute__((vector_size(16)));
 INLINE Vector plain_set1(double x) { return (Vector){x, x}; }
+INLINE Vector plain_max(Vector a, Vector b) { return (Vector){a[0] > b[0] ? a[0] : b[0], a[1] > b[1] ? a[1] : b[1]}; }
 INLINE Vector unless_zero(Vector test, Vector x) { return (Vector)((Bits)(test != plain_set1(0.0)) & (Bits)x); }
 INLINE double vector_sum(Vector x) { return x[0] + x[1]; }
 INLINE Vector load_lanes(const double *x, ptrdiff_t n) { return (Vector){n > 0 ? x[0] : 0.0, n > 1 ? x[1] : 0.0}; }
@@ -47,6 +48,7 @@ INLINE void store_lanes(double *y, ptrdiff_t n, Vector x) {
 #else
 typedef double Vector;
 INLINE Vector plain_set1(double x) { return x; }
+INLINE Vector plain_max(Vector a, Vector b) { return a > b ? a : b; }
 INLINE Vector unless_zero(Vector test, Vector x) { return test != 0.0 ? x : 0.0; }
 INLINE double vector_sum(Vector x) { return x; }
 INLINE Vector load_lanes(const double *x, ptrdiff_t n) { return n > 0 ? *x : 0.0; }
@@ -56,8 +58,10 @@ INLINE void store_lanes(double *y, ptrdiff_t n, Vector x) { if (n > 0) *y = x; }
 INLINE Vector plain_loadu(const double *x) { Vector loaded; memcpy(&loaded, x, sizeof loaded); return loaded; }
 INLINE void plain_storeu(double *y, Vector x) { memcpy(y, &x, sizeof x); }
 INLINE Vector plain_add(Vector a, Vector b) { return a + b; }
+INLINE Vector plain_sub(Vector a, Vector b) { return a - b; }
 INLINE Vector plain_mul(Vector a, Vector b) { return a * b; }
 INLINE Vector plain_fmadd(Vector a, Vector b, Vector c) { return a * b + c; }
+INLINE Vector plain_fnmadd(Vector a, Vector b, Vector c) { return c - a * b; }
 #endif
 
 enum { WIDTH = sizeof(Vector) / sizeof(double), PARTS = LINE / WIDTH };

@@ -8,26 +8,23 @@
 
 #define EACH(i, n) for (ptrdiff_t i = 0; i < (n); i++)
 
-/* SIMD promises that a loop's passes are independent; SIMD_OR, SIMD_MAX and SIMD_SUM, but for what they collect. */
+/* SIMD promises that a loop's passes are independent; SIMD_OR and SIMD_MAX, but for what they collect. */
 #if defined(__GNUC__)
 #define INLINE static inline __attribute__((always_inline))
 #define PRAGMA(text) _Pragma(#text)
 #define SIMD _Pragma("omp simd")
 #define SIMD_OR(bits) PRAGMA(omp simd reduction(| : bits))
 #define SIMD_MAX(bits) PRAGMA(omp simd reduction(max : bits))
-#define SIMD_SUM(...) PRAGMA(omp simd reduction(+ : __VA_ARGS__))
 #elif defined(_MSC_VER)
 #define INLINE static __forceinline
 #define SIMD __pragma(loop(ivdep))
 #define SIMD_OR(bits) SIMD
 #define SIMD_MAX(bits)
-#define SIMD_SUM(...)
 #else
 #define INLINE static inline
 #define SIMD
 #define SIMD_OR(bits)
 #define SIMD_MAX(bits)
-#define SIMD_SUM(...)
 #endif
 
 INLINE uint64_t bits_of(double x) { uint64_t bits; memcpy(&bits, &x, 8); return bits; }

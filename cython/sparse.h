@@ -36,11 +36,50 @@ INLINE void add_row(const Rows *rows, ptrdiff_t row, double seed, double *x) {
 
 enum { AHEAD = 2048 }; /* bytes; the processor's own prefetching stops at the end of every page */
 
-INLINE void apply_slabs(const Rows rows, const Rows slabs, const int height, ptrdiff_t first, ptrdiff_t count,
+/* Rows of one length, a multiple of LINE of them. No branch depends on their entries. */
+INLINE void short_rows_times(const Rows *rows, ptrdiff_t first, ptrdiff_t count, const int length, const double *x,
+                             double *y) {
+    const int32_t *columns = rows->columns + rows->starts[first];
+    const double *weights = rows->weights + rows->starts[first];
+    for (const double *end = y + count; y < end;) {
+        UNROLL for (int i = 0; i < LINE; i++, columns += length, weights += length) {
+            double sum = weights[0] * x[columns[0]];
+            UNROLL for (int k = 1; k < length; k++) sum += weights[k] * x[columns[k]];
+            *y++ = sum;
+        }
+    }
+}
+
+INLINE void add_short_rows(const Rows *rows, ptrdiff_t first, ptrdiff_t count, const int length, const double *y,
+                           double *x) {
+    const int32_t *columns = rows->columns + rows->starts[first];
+    const double *weights = rows->weights + rows->starts[first];
+    for (ptrdiff_t i = 0; i < count; i++, columns += length, weights += length) {
+        const double seed = y[i];
+        UNROLL EACH(k, length) x[columns[k]] += weights[k] * seed;
+    }
+}
+
+static void rows_times(const Rows *rows, ptrdiff_t first, ptrdiff_t count, int length, const double *x, double *y) {
+    if (length == 1) short_rows_times(rows, first, count, 1, x, y);
+    else if (length == 2) short_rows_times(rows, first, count, 2, x, y);
+    else if (length == 3) short_rows_times(rows, first, count, 3, x, y);
+    else EACH(i, count) y[i] = row_times(rows, first + i, x);
+}
+
+static void add_rows(const Rows *rows, ptrdiff_t first, ptrdiff_t count, int length, const double *y, double *x) {
+    if (length == 1) add_short_rows(rows, first, count, 1, y, x);
+    else if (length == 2) add_short_rows(rows, first, count, 2, y, x);
+    else if (length == 3) add_short_rows(rows, first, count, 3, y, x);
+    else EACH(i, count) add_row(rows, first + i, y[i], x);
+}
+
+INLINE void apply_slabs(const Rows rows, const Slabs all, const int height, ptrdiff_t first, ptrdiff_t count,
                         const double *x, double *y) {
+    const Rows slabs = all.packed;
     for (ptrdiff_t slab = first / height; count > 0; slab++, count -= height, y += height) {
         if (slabs.starts[slab] == slabs.starts[slab + 1]) {
-            EACH(i, count < height ? count : height) y[i] = row_times(&rows, slab * height + i, x);
+            rows_times(&rows, slab * height, count < height ? count : height, all.lengths[slab], x, y);
             continue;
         }
         Line sums[SLAB / LINE];
@@ -58,16 +97,17 @@ INLINE void apply_slabs(const Rows rows, const Rows slabs, const int height, ptr
 /* y = `count` rows of the matrix times x. Row `first` begins a slab. Without `slabs`, by rows alone. */
 static void sparse_apply(const Rows *rows, const Slabs *slabs, ptrdiff_t first, ptrdiff_t count, const double *x,
                          double *y) {
-    if (!slabs) EACH(i, count) y[i] = row_times(rows, first + i, x);
-    else if (slabs->height == SLAB) apply_slabs(*rows, slabs->packed, SLAB, first, count, x, y);
-    else apply_slabs(*rows, slabs->packed, LINE, first, count, x, y);
+    if (!slabs) rows_times(rows, first, count, 0, x, y);
+    else if (slabs->height == SLAB) apply_slabs(*rows, *slabs, SLAB, first, count, x, y);
+    else apply_slabs(*rows, *slabs, LINE, first, count, x, y);
 }
 
-INLINE void add_slabs(const Rows rows, const Rows slabs, const int height, ptrdiff_t first, ptrdiff_t count,
+INLINE void add_slabs(const Rows rows, const Slabs all, const int height, ptrdiff_t first, ptrdiff_t count,
                       const double *y, double *x, double *lanes) {
+    const Rows slabs = all.packed;
     for (ptrdiff_t slab = first / height; count > 0; slab++, count -= height, y += height) {
         if (slabs.starts[slab] == slabs.starts[slab + 1]) {
-            EACH(i, count < height ? count : height) add_row(&rows, slab * height + i, y[i], x);
+            add_rows(&rows, slab * height, count < height ? count : height, all.lengths[slab], y, x);
             continue;
         }
         Line seeds[SLAB / LINE];
@@ -85,9 +125,9 @@ INLINE void add_slabs(const Rows rows, const Rows slabs, const int height, ptrdi
 /* Adds y times the same rows to x. What slabs add waits in `lanes`, LINE for each entry of x, for fold_lanes. */
 static void sparse_transpose(const Rows *rows, const Slabs *slabs, ptrdiff_t first, ptrdiff_t count, const double *y,
                              double *x, double *lanes) {
-    if (!slabs) EACH(i, count) add_row(rows, first + i, y[i], x);
-    else if (slabs->height == SLAB) add_slabs(*rows, slabs->packed, SLAB, first, count, y, x, lanes);
-    else add_slabs(*rows, slabs->packed, LINE, first, count, y, x, lanes);
+    if (!slabs) add_rows(rows, first, count, 0, y, x);
+    else if (slabs->height == SLAB) add_slabs(*rows, *slabs, SLAB, first, count, y, x, lanes);
+    else add_slabs(*rows, *slabs, LINE, first, count, y, x, lanes);
 }
 
 /* Adds the lanes to x, and leaves them zero. */

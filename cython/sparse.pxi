@@ -26,7 +26,9 @@ cdef class SparseProduct(Linear):
         # Lanes cost a pass over the operand, which a few rows do not repay.
         if len(columns) >= column_cost(SLAB) * operand[1]:
             _, height, ends, used = min(self.cut_slabs(SLAB), self.cut_slabs(LINE))
-            self.fill_slabs(height, ends, used)
+        else:
+            height, ends, used = SLAB, np.zeros(self.size // SLAB + 2, np.int64), columns[:0]
+        self.fill_slabs(height, ends, used)
 
     cdef tuple cut_slabs(self, int height):
         """The cost of a product with slabs of that height; the height; where each slab begins; and their columns."""
@@ -51,20 +53,27 @@ cdef class SparseProduct(Linear):
         cdef Py_ssize_t slab, row, k
         cdef int64_t[::1] place = np.empty(self.operands[0].size, np.int64)
         cdef double* weights = scratch(self.owned, columns.shape[0] * height)
+        cdef int32_t* lengths = <int32_t*>room(self.owned, ends.shape[0] * sizeof(int32_t))
+        cdef const int64_t* starts
         for slab in range(self.size // height):
+            starts = self.rows.starts + slab * height
+            lengths[slab] = starts[1] - starts[0]
+            for row in range(height):
+                if starts[row + 1] - starts[row] != lengths[slab]:
+                    lengths[slab] = 0
             for k in range(ends[slab], ends[slab + 1]):
                 place[columns[k]] = k * height
             for row in range(height if ends[slab + 1] > ends[slab] else 0):
-                for k in range(self.rows.starts[slab * height + row], self.rows.starts[slab * height + row + 1]):
+                for k in range(starts[row], starts[row + 1]):
                     weights[place[self.rows.columns[k]] + row] = self.rows.weights[k]
-        self.slabs = Slabs(rows_of(self.owned, ends, columns, weights), height)
+        self.slabs = Slabs(rows_of(self.owned, ends, columns, weights), height, lengths)
         self.lane_count = self.operands[0].size if columns.shape[0] else 0
         self.lanes = scratch(self.owned, self.lane_count * LINE)
         return 0
 
     cdef inline const Slabs* slabs_for(self, Py_ssize_t n, const double* factors) noexcept nogil:
         """NULL unless the factors are finite: the zeros that fill a slab would spread NaN to other rows."""
-        return &self.slabs if self.lane_count and finite(n, factors) else NULL
+        return &self.slabs if not self.lane_count or finite(n, factors) else NULL
 
     cdef void apply(self, double* arena) noexcept nogil:
         cdef const double* x = arena + self.operands[0].offset

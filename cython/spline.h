@@ -1,44 +1,71 @@
-/* One piece of a spline over a run of points. */
+/* One piece of a spline over a run of points. Its many sums fill the registers, so it goes by vectors, not lines. */
 #ifndef QLAIFT_SPLINE_H
 #define QLAIFT_SPLINE_H
 
-#include "simd.h"
+#include "lines.h"
 
-static void piece_values(const Piece *piece, double *y) {
-    const Piece own = *piece;
-    const double *c = own.terms, *heights = c + HEIGHTS, *rates = c + RATES;
-    SIMD EACH(i, own.n) {
-        const double x = own.x[i];
-        double sum = ((c[3] * x + c[2]) * x + c[1]) * x + c[0];
-        UNROLL EACH(side, SIDES) {
-            const double rest = ramp_rest(rates[side], from_edge(side, x));
-            sum += heights[side] * rest * (rest * rest);
-        }
-        y[i] = sum;
+/* `count` points from i on. The last ones are padded with zeros. */
+#define EACH_VECTOR(n, call)                                        \
+    ptrdiff_t i = 0;                                                \
+    for (const int count = WIDTH; i + WIDTH <= n; i += WIDTH) call; \
+    const int count = (int)(n - i);                                 \
+    if (count) call;
+
+INLINE Vector load_some(const double *x, int count) { return count == WIDTH ? VECTOR(loadu)(x) : load_lanes(x, count); }
+
+/* max(1 - rate * d, 0) for the sides 2 * valley and the next. A NaN stays one. */
+INLINE void rests(const double *terms, ptrdiff_t valley, const Vector from_edges[2], Vector found[2]) {
+    UNROLL EACH(side, 2) {
+        const Vector rate = VECTOR(set1)(terms[RATES + 2 * valley + side]);
+        found[side] = VECTOR(max)(VECTOR(set1)(0.0), VECTOR(fnmadd)(rate, from_edges[side], VECTOR(set1)(1.0)));
     }
 }
 
-/* sums = the seeds times the slopes in each term. */
-static void piece_pull(const Piece *piece, const double *seeds, double *sums) {
-    const Piece own = *piece;
-    double c0 = 0.0, c1 = 0.0, c2 = 0.0, c3 = 0.0;
-    SIMD_SUM(c0, c1, c2, c3) EACH(i, own.n) {
-        const double x = own.x[i], once = seeds[i] * x, twice = once * x;
-        c0 += seeds[i], c1 += once, c2 += twice, c3 += twice * x;
-    }
-    sums[0] = c0, sums[1] = c1, sums[2] = c2, sums[3] = c3;
-    UNROLL for (int side = 0; side < SIDES; side += 2) { /* so many sums fit in registers */
-        const double *rates = own.terms + RATES + side, *heights = own.terms + HEIGHTS + side;
-        double left = 0.0, right = 0.0, left_rate = 0.0, right_rate = 0.0;
-        SIMD_SUM(left, right, left_rate, right_rate) EACH(i, own.n) {
-            const double x = own.x[i], a = ramp_rest(rates[0], x), b = ramp_rest(rates[1], 1.0 - x);
-            const double seeded_a = seeds[i] * a * a, seeded_b = seeds[i] * b * b;
-            left += seeded_a * a, left_rate += seeded_a * x;
-            right += seeded_b * b, right_rate += seeded_b * (1.0 - x);
+INLINE void some_values(const double *terms, const double *points, int count, double *y) {
+    const Vector x = load_some(points, count), from_edges[2] = {x, VECTOR(sub)(VECTOR(set1)(1.0), x)};
+    Vector sum = VECTOR(set1)(terms[3]), rest[2];
+    UNROLL EACH(k, 3) sum = VECTOR(fmadd)(sum, x, VECTOR(set1)(terms[2 - k]));
+    UNROLL EACH(valley, SIDES / 2) {
+        rests(terms, valley, from_edges, rest);
+        UNROLL EACH(side, 2) {
+            const Vector height = VECTOR(set1)(terms[HEIGHTS + 2 * valley + side]);
+            sum = VECTOR(fmadd)(VECTOR(mul)(height, rest[side]), VECTOR(mul)(rest[side], rest[side]), sum);
         }
-        sums[HEIGHTS + side] = left, sums[RATES + side] = -3 * heights[0] * left_rate;
-        sums[HEIGHTS + side + 1] = right, sums[RATES + side + 1] = -3 * heights[1] * right_rate;
     }
+    if (count == WIDTH) VECTOR(storeu)(y, sum);
+    else store_lanes(y, count, sum);
+}
+
+static void piece_values(const Piece *piece, double *y) {
+    const Piece own = *piece;
+    EACH_VECTOR(own.n, some_values(own.terms, own.x + i, count, y + i))
+}
+
+/* Those of the rates still lack their factor, -3 * height. */
+INLINE void some_sums(const double *terms, const double *points, const double *seeds, int count, Vector *sums) {
+    const Vector x = load_some(points, count), from_edges[2] = {x, VECTOR(sub)(VECTOR(set1)(1.0), x)};
+    const Vector seed = load_some(seeds, count), by_square = VECTOR(mul)(seed, VECTOR(mul)(x, x));
+    Vector rest[2];
+    sums[0] = VECTOR(add)(seed, sums[0]), sums[1] = VECTOR(fmadd)(seed, x, sums[1]);
+    sums[2] = VECTOR(add)(by_square, sums[2]), sums[3] = VECTOR(fmadd)(by_square, x, sums[3]);
+    UNROLL EACH(valley, SIDES / 2) {
+        rests(terms, valley, from_edges, rest);
+        UNROLL EACH(side, 2) {
+            const Vector seeded = VECTOR(mul)(seed, VECTOR(mul)(rest[side], rest[side]));
+            Vector *own = sums + 2 * valley + side;
+            own[HEIGHTS] = VECTOR(fmadd)(seeded, rest[side], own[HEIGHTS]);
+            own[RATES] = VECTOR(fmadd)(seeded, from_edges[side], own[RATES]);
+        }
+    }
+}
+
+/* pulled = the seeds times the slopes in each term. */
+static void piece_pull(const Piece *piece, const double *seeds, double *pulled) {
+    Vector sums[TERMS];
+    UNROLL EACH(term, TERMS) sums[term] = VECTOR(set1)(0.0);
+    EACH_VECTOR(piece->n, some_sums(piece->terms, piece->x + i, seeds + i, count, sums))
+    UNROLL EACH(term, TERMS) pulled[term] = vector_sum(sums[term]);
+    EACH(side, SIDES) pulled[RATES + side] *= -3 * piece->terms[HEIGHTS + side];
 }
 
 #endif

@@ -97,8 +97,8 @@ cdef class Spline(Node):
         cdef Py_ssize_t i, height = (HEIGHTS + side) * self.width, rate = (RATES + side) * self.width
         cdef double x, rest, twist = 0.0, bend = 0.0  # the derivatives in the height and the rate; in the rate twice
         for i in range(piece.n):
-            x = from_edge(side, piece.x[i])
-            rest = ramp_rest(piece.terms[RATES + side], x)
+            x = _from_edge(side, piece.x[i])
+            rest = _rest(piece.terms[RATES + side], x)
             twist -= 3 * _chained(seeds[i], rest * rest * x, arenas)
             bend += 6 * _chained(seeds[i], piece.terms[HEIGHTS + side] * rest * x * x, arenas)
         target[rate] += _chained(bend, moved[rate], arenas) + _chained(twist, moved[height], arenas)
@@ -124,9 +124,18 @@ cdef inline void _write_piece_slopes(const Piece* piece, Py_ssize_t i, double* s
     cdef int side
     slopes[0], slopes[1], slopes[2], slopes[3] = 1.0, x, x * x, x * x * x
     for side in range(SIDES):
-        rest = ramp_rest(piece.terms[RATES + side], from_edge(side, x))
+        rest = _rest(piece.terms[RATES + side], _from_edge(side, x))
         slopes[HEIGHTS + side] = rest * rest * rest
-        slopes[RATES + side] = -3 * piece.terms[HEIGHTS + side] * rest * rest * from_edge(side, x)
+        slopes[RATES + side] = -3 * piece.terms[HEIGHTS + side] * rest * rest * _from_edge(side, x)
+
+
+cdef inline double _from_edge(int side, double x) noexcept nogil:
+    return 1.0 - x if side & 1 else x
+
+
+cdef inline double _rest(double rate, double x) noexcept nogil:
+    cdef double rest = 1.0 - rate * x
+    return 0.0 if rest < 0.0 else rest
 
 
 cdef inline double _chained(double a, double b, const Arenas* arenas) noexcept nogil:
