@@ -69,4 +69,20 @@ static void merge_gradients(const Gradients *all, const Link *links, ptrdiff_t c
     }
 }
 
+/* The same for blocks of a line, with each sum kept in registers. It masks nothing. */
+static void sum_blocks(const Gradients *all, const Link *links, ptrdiff_t count, const double *weights,
+                       const BlockSums *sums) {
+    const BlockSums own = *sums;
+    const Gradient *slots = all->slots;
+    const double *entries = all->entries;
+    const Product *product = own.products;
+    EACH(k, count) own.factors[k] = weights[k] * slots[links[k].source].scale;
+    EACH(block, own.count) {
+        Line sum = spread(0.0);
+        for (const Product *end = product + own.lengths[block]; product < end; product++)
+            sum = plus_product(sum, spread(own.factors[product->link]), load(entries + product->first));
+        store(own.blocks + block * LINE, sum);
+    }
+}
+
 #endif

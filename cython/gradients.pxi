@@ -8,6 +8,7 @@ import numpy as np
 
 cdef enum:
     FEW_ROWS = 8192  # so few gradients stay in cache even in blocks of a whole line, zeros included
+    MOST_PRODUCTS = 1 << 18  # that a step lists
     TALL_BAND = 42 * BAND  # rows that between them read many gradients nearly in order, and still stay in cache
 
 
@@ -17,11 +18,12 @@ cdef class Step:
     cdef Node node
     cdef Link* links
     cdef double* weights
-    cdef Py_ssize_t count
+    cdef Py_ssize_t count, work  # its links, and the blocks that they carry
     cdef list owned
     cdef bint has_weights  # and they never change
     cdef bint only_scales  # no row has more than one link
     cdef bint is_constant  # so are the gradients that it produces
+    cdef BlockSums sums  # if it has any
 
     cdef bint link(self, Node node) except -1:
         """False if the node does not know its pattern."""
@@ -50,6 +52,30 @@ cdef class Step:
         if not self.has_weights:
             self.node.local_weights(arenas, self.weights)
             self.has_weights = self.node.is_affine
+        return 0
+
+    cdef int list_products(self, const Gradients* all, Py_ssize_t width) except -1:
+        """Its rows' blocks of a line lie one after another."""
+        cdef const Gradient* own = all.slots + self.node.offset
+        cdef Gradient source
+        cdef const int32_t* pattern
+        cdef Py_ssize_t k, i, used = 0, first = own[self.links[0].row].first
+        cdef int32_t[::1] block_of = np.empty(width, np.int32), blocks = np.empty(self.work, np.int32)
+        cdef int32_t[:, ::1] products = np.empty((self.work, 2), np.int32)
+        for k in range(self.count):
+            pattern = all.patterns + own[self.links[k].row].pattern
+            for i in range(pattern[0] if k == 0 or self.links[k].row != self.links[k - 1].row else 0):
+                block_of[pattern[1 + i]] = (own[self.links[k].row].first - first) // LINE + i
+            source = all.slots[self.links[k].source]
+            pattern = all.patterns + source.pattern
+            for i in range(pattern[0]):
+                blocks[used], products[used, 0], products[used, 1] = block_of[pattern[1 + i]], k, source.first + i * LINE
+                used += 1
+        products, blocks = np.take(products, np.argsort(blocks, kind="stable"), 0), np.bincount(blocks).astype(np.int32)
+        self.owned += [products, blocks]
+        self.sums = BlockSums(
+            len(blocks), &blocks[0], <Product*>&products[0, 0], scratch(self.owned, self.count), all.entries + first
+        )
         return 0
 
     cdef int sort_by_source(self, Py_ssize_t begin, Py_ssize_t end) except -1:
@@ -107,11 +133,11 @@ cdef class SparseGradients:
             if not step.link(node):
                 return False
             budget += sweeps * step.count
-            work = self.share_patterns(step) if step.only_scales else self.merge_patterns(step, last_seen, budget)
-            budget -= work
+            step.work = self.share_patterns(step) if step.only_scales else self.merge_patterns(step, last_seen, budget)
+            budget -= step.work
             if budget < 0:
                 return False
-            if work:
+            if step.work:
                 step.is_constant = node.is_affine and not any([
                     varies[offset:offset + size].any() for offset, size in node.taped_operands()
                 ])
@@ -120,6 +146,9 @@ cdef class SparseGradients:
         self.steps, self.last, self.all.patterns = Nodes(steps), Step(), &self.patterns[0]
         self.all.entries = scratch(self.owned, self.entry_count)
         self.all.entries[self.all.block - 1] = 1.0
+        for step in steps if self.all.block == LINE else ():
+            if not (step.only_scales or step.is_constant) and step.work <= MOST_PRODUCTS:
+                step.list_products(&self.all, self.stride)
         if not self.last.link(ending):
             return False
         self.last_work = self.cut_bands(ending.size)
@@ -208,8 +237,12 @@ cdef class SparseGradients:
         step.refresh(arenas)
         if step.only_scales:
             scale_gradients(&self.all, step.links, step.count, step.weights, own)
-        else:
-            merge_gradients(&self.all, step.links, step.count, step.weights, own, self.dense)
+            return 0
+        if step.sums.count:
+            sum_blocks(&self.all, step.links, step.count, step.weights, &step.sums)
+            if not self.all.masked or finite(step.sums.count * LINE, step.sums.blocks):
+                return 0
+        merge_gradients(&self.all, step.links, step.count, step.weights, own, self.dense)
         return 0
 
     cdef Band band(self, Py_ssize_t number) noexcept nogil:

@@ -67,6 +67,18 @@ typedef struct {
     int32_t source, row;
 } Link;
 
+/* Each block of a node's gradients as a sum of products: a link's factor times the block at the entry `first`. */
+typedef struct {
+    int32_t link, first;
+} Product;
+
+typedef struct {
+    ptrdiff_t count;
+    const int32_t *lengths;
+    const Product *products;
+    double *factors, *blocks;
+} BlockSums;
+
 /* Dense rows, lying by rows or by columns. */
 typedef struct {
     double *entries;
@@ -110,6 +122,7 @@ typedef struct {
     X(void, piece_pull, (const Piece *, const double *, double *))                                           \
     X(void, scale_gradients, (const Gradients *, const Link *, ptrdiff_t, const double *, Gradient *))       \
     X(void, add_gradients, (const Gradients *, const Link *, ptrdiff_t, const double *, const Band *))       \
+    X(void, sum_blocks, (const Gradients *, const Link *, ptrdiff_t, const double *, const BlockSums *))     \
     X(void, merge_gradients,                                                                                 \
       (const Gradients *, const Link *, ptrdiff_t, const double *, const Gradient *, double *))
 

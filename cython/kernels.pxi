@@ -49,6 +49,16 @@ cdef extern from "machine.h" nogil:
     ctypedef struct Link:
         int32_t source, row
 
+    ctypedef struct Product:
+        int32_t link, first
+
+    ctypedef struct BlockSums:
+        Py_ssize_t count
+        const int32_t* lengths
+        const Product* products
+        double* factors
+        double* blocks
+
     ctypedef struct Band:
         double* entries
         Py_ssize_t row_step, column_step
@@ -107,6 +117,9 @@ cdef extern from "machine.h" nogil:
     )
     void add_gradients "kernels.add_gradients"(
         const Gradients* all, const Link* links, Py_ssize_t count, const double* weights, const Band* band
+    )
+    void sum_blocks "kernels.sum_blocks"(
+        const Gradients* all, const Link* links, Py_ssize_t count, const double* weights, const BlockSums* sums
     )
     void merge_gradients "kernels.merge_gradients"(
         const Gradients* all, const Link* links, Py_ssize_t count, const double* weights, const Gradient* own,

@@ -46,6 +46,7 @@ class Calibration:
         self.is_exact_fit = not self._smoothed and len(fitted) == len(self.curves.parameter_positions)
         self.fits_kinks = any(grid.layer.scheme.has_kinks for grid in self.curves.fitted)
         self._floored = [grid for grid in self.curves.grids if grid.layer.scheme.needs_positive_forwards]
+        self._falling = np.concatenate([np.arange(0), *(grid.positions for grid in self._floored)])
         reach = np.where(quotes.is_in_pips, np.inf, LARGEST_NEAR_MOVE)
         self.near_moves = -reach, reach
         self._tape = trace(self._state, quotes.to_rates(quotes.values))[0]
@@ -123,7 +124,7 @@ class Calibration:
             if self.node:
                 self.node.start_from(start, is_near, for_value)
             state = self._tape.replay(rates)
-            if self._floored:
+            if self._floored and (state[self._falling] >= state[self._falling - 1]).any():
                 self._require_positive_forwards(state[self.curves.node_positions])
             state.flags.writeable = False
             self._standing = None if for_value else state
