@@ -26,7 +26,7 @@ cdef class Contraction(Node):
         self.parts, self.gradient = Nodes([product, function, total]), scratch(self.owned, width)
         for k in range(product.rows.starts[product.size]):
             self.gradient[product.rows.columns[k]] = 1.0
-        self.read = np.flatnonzero(snapshot(width, self.gradient))
+        self.read, self.is_reentrant = np.flatnonzero(snapshot(width, self.gradient)), True
 
     cdef double sweep(self, Arenas* arenas, bint with_gradient) noexcept nogil:
         cdef double room[3 * TILE + LINE]
@@ -39,7 +39,8 @@ cdef class Contraction(Node):
         cdef double* lanes = self.product.lanes
         cdef Py_ssize_t number, begin, n
         cdef double part, total = 0.0
-        clear(self.operands[0].size, self.gradient)
+        if with_gradient:
+            clear(self.operands[0].size, self.gradient)
         for number in range(tiles(self.product.size)):
             begin = number * TILE
             n = min(<Py_ssize_t>TILE, self.product.size - begin)

@@ -45,7 +45,7 @@ cdef class Elementwise(Node):
             if self.operands[side].size not in (1, size):
                 raise ValueError("operand sizes differ")
             self.active[side] = self.operands[side].fixed == NULL and self.rule.traits & (1 << side) != 0
-        self.has_corner = self.name in ("absolute", "maximum", "minimum")
+        self.has_corner, self.is_reentrant = self.name in ("absolute", "maximum", "minimum"), True
         self.is_affine = self.name in ("add", "subtract", "negative") or bool(constants) or (
             self.name == "divide" and not self.active[1]
         )

@@ -20,7 +20,8 @@ cdef class Solve(Nested):
     cdef bint is_warm
     cdef bint has_start  # the caller says where each solve starts, so no earlier one matters
     cdef bint is_given   # ... or even where the next one ends
-    cdef bint for_value  # no sweep will follow
+    cdef const double[:, ::1] starts
+    cdef Py_ssize_t starts_left
     cdef Py_ssize_t hidden  # the size of w
     cdef Jacobian hidden_plan
     cdef double* solution
@@ -46,15 +47,20 @@ cdef class Solve(Nested):
                 raise solve_error(self.name, causes.get(outcome, "stalled"), *self.solver.state())
         return 0
 
-    def start_from(self, const double[::1] parameters, bint is_near, bint for_value=False):
-        """The next solve starts here and nowhere else. If a solution is near, the last factor may serve again.
-
-        `for_value` says that no sweep will follow. A near solve then takes no fresh factor, unless it needs one.
-        """
+    def start_from(self, const double[::1] parameters, bint is_near):
+        """The next solve starts here and nowhere else. If a solution is near, the last factor may serve again."""
         if parameters.shape[0] != self.size:
             raise ValueError("the start does not fit the solve")
         copy(self.size, address(parameters), self.solution)
-        self.has_start, self.is_warm, self.is_given, self.for_value = True, is_near, False, for_value
+        self.has_start, self.is_warm, self.is_given, self.starts_left = True, is_near, False, 0
+
+    def start_each(self, const double[:, ::1] starts):
+        """The next solves start from these rows in turn, each near its solution. No sweep will follow them, so they
+        take no fresh factor unless they need one.
+        """
+        if starts.shape[0]:
+            self.start_from(starts[0], True)
+        self.starts, self.starts_left = starts, starts.shape[0]
 
     def stand_at(self, const double[::1] solution):
         """The next solve takes this earlier solution as it is. Solving again would move it by rounding."""
@@ -74,10 +80,14 @@ cdef class Solve(Nested):
 
     cdef int search(self, const double* guess) except -1 nogil:
         cdef int attempt, outcome = STALLED
+        cdef bint for_value = self.starts_left > 0
+        if for_value:
+            copy(self.size, &self.starts[self.starts.shape[0] - self.starts_left, 0], self.solution)
+            self.starts_left -= 1
         # A taped guess may choose between solutions, so the last one must not override it.
         if self.is_warm and self.operands[0].fixed != NULL:
             copy(self.size, self.solution, self.solver.parameters())
-            outcome = self.solver.follow(self.for_value)
+            outcome = self.solver.follow(for_value)
             if outcome != CONVERGED:
                 copy(self.size, self.solution, self.solver.parameters())
                 outcome = self.solver.minimise(False)

@@ -35,7 +35,7 @@ cdef class Linear(Node):
 cdef class Concatenate(Linear):
     def __init__(self, operands):
         Linear.__init__(self, "concatenate", operands, 0)
-        self.size = sum([self.operands[k].size for k in range(self.arity)])
+        self.size, self.is_reentrant = sum([self.operands[k].size for k in range(self.arity)]), True
 
     cdef int forward(self, Arenas* arenas) except -1 nogil:
         cdef Py_ssize_t k, at = self.offset

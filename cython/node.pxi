@@ -42,6 +42,7 @@ cdef class Node:
     cdef bint solves  # may fail to converge
     cdef bint lacks_second_order  # or may turn out to
     cdef bint is_affine  # its local Jacobian never changes
+    cdef bint is_reentrant  # threads may share its value sweep, each with an arena of its own
 
     def __init__(self, str name, operands, Py_ssize_t size):
         cdef Py_ssize_t k

@@ -22,6 +22,7 @@ cdef class SparseProduct(Linear):
         Linear.__init__(self, name, [operand], len(starts) - 1)
         check_rows(starts, columns, weights, operand[1])
         self.owned.append(weights)
+        self.is_reentrant = True
         self.rows = rows_of(self.owned, starts, columns, address(weights))
         # Lanes cost a pass over the operand, which a few rows do not repay.
         if len(columns) >= column_cost(SLAB) * operand[1]:

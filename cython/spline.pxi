@@ -22,6 +22,7 @@ cdef class Spline(Node):
         if table[1] % TERMS or len(pieces) != self.size:
             raise ValueError("the spline does not fit its points")
         self.x, self.pieces, self.width = x, pieces, table[1] // TERMS
+        self.is_reentrant = True
         check_range(pieces, self.width)
         edges = np.flatnonzero(np.diff(pieces, prepend=-1, append=-1))
         first = edges[:len(edges) - 1]

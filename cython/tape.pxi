@@ -24,6 +24,7 @@ cdef class Tape:
 
     cdef readonly list nodes, inputs
     cdef readonly Py_ssize_t slots
+    cdef readonly bint is_reentrant
     cdef Py_ssize_t capacity, evaluated
     cdef void* blocks[4]
     cdef Arenas arenas
@@ -93,6 +94,7 @@ cdef class Tape:
         self.live = [node for node in self.nodes if node in live or isinstance(node, Contraction)]
         self.masks, self.corners = Nodes(masks), Nodes([node for node in self.live if node.has_corner])
         self.has_solves = any([node.solves for node in self.nodes])
+        self.is_reentrant = all([node.is_reentrant for node in self.nodes])
         self.has_second_order = not any([node.lacks_second_order for node in self.nodes])
         self.steps = Nodes(fuse(self.nodes, graph.readers))
         live = set(self.live)
@@ -193,16 +195,20 @@ cdef class Tape:
             raise NonFiniteError(what, self.culprit(arena))
         return out
 
+    cdef str first_not_finite(self, const double* arena):
+        cdef Node node
+        if not finite(self.argument.size, arena + self.argument.offset):
+            return "the argument"
+        for node in self.nodes:
+            if not finite(node.size, arena + node.offset):
+                return node.name
+        return "a constant"
+
     cdef str culprit(self, const double* arena):
         """The operation in which non-finite numbers first appear. A null arena stands for any derivative."""
         cdef Node node
         if arena != NULL and (arena == self.arenas.value or arena == self.arenas.tangent):
-            if not finite(self.argument.size, arena + self.argument.offset):
-                return "the argument"
-            for node in self.nodes:
-                if not finite(node.size, arena + node.offset):
-                    return node.name
-            return "a constant"
+            return self.first_not_finite(arena)
         # Reverse sweeps overwrite their evidence, so look again going forward.
         self.open_tangents()
         v_fill(self.argument.size, 1.0, self.arenas.tangent + self.argument.offset)
@@ -223,6 +229,26 @@ cdef class Tape:
             copy(self.argument.size, source, self.arenas.value + self.argument.offset)
             self.sweep_values()
         return self.result(self.arenas.value, &self.output, "value")
+
+    def replay_each(self, const double[:, ::1] arguments):
+        """The output for each row, with the GIL released once for all. No sweep can follow: the values are in an
+        arena of the call's own, so that threads may share a tape that `is_reentrant`.
+        """
+        cdef Py_ssize_t k, size = self.output.size
+        cdef list held = []
+        cdef Arenas own = Arenas(scratch(held, self.slots), NULL, NULL, NULL, self.arenas.masked, False, NULL, 0, 0.0)
+        outputs = np.empty(arguments.shape[0] * size)
+        cdef double* target = address(outputs)
+        if arguments.shape[0]:
+            self.expect(arguments[0], self.argument.size, False)
+        with nogil:
+            for k in range(arguments.shape[0]):
+                copy(self.argument.size, &arguments[k, 0], own.value + self.argument.offset)
+                self.steps.forward(&own)
+                if v_copy_checked(size, own.value + self.output.offset, target + k * size) != 0.0:
+                    with gil:
+                        raise NonFiniteError("value", self.first_not_finite(own.value))
+        return outputs.reshape(arguments.shape[0], size)
 
     def jvp(self, const double[::1] direction):
         cdef const double* source = self.expect(direction, self.argument.size)

@@ -7,6 +7,7 @@ import time
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,7 @@ from qlaift._files.scenarios import read_scenarios
 from qlaift._files.source import FileSource
 from qlaift._files.tables.options import ReadOptions
 from qlaift._files.tables.text import Source
-from qlaift._measures.scenarios import scenario_fits
+from qlaift._measures.scenarios import scenario_states
 from qlaift._rates.fit import Fit
 from qlaift._rates.kinks import is_near_kink
 from qlaift.ad._implicit import is_exact
@@ -82,7 +83,7 @@ def _scenario_states(request: Request, source: FileSource, fit: Fit) -> dict[str
         return {}
     tail_losses(np.zeros(1), request.confidence)  # a bad one should fail before the pricing, not after
     shifts = read_scenarios(request.scenarios, fit.model, fit.values, source.options)
-    return {name: each.state for name, each in zip(shifts, scenario_fits(fit, shifts), strict=True)}
+    return dict(zip(shifts, chain.from_iterable(scenario_states(fit, shifts)), strict=True))
 
 
 def _read_trades(request: Request, source: FileSource, folder: Folder, inputs: list[dict[str, str]]) -> TradeFiles:

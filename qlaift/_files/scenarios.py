@@ -145,7 +145,7 @@ def _history(reader: TableReader, quotes: Quotes, values: Floats) -> dict[str, F
         )
     plain = None if quotes.is_in_pips[stated].any() else plain_matrix(reader, MOST_ROWS)
     table, columns = plain or (_whole(reader), {})
-    days = [day and iso(day) for day in table.dates("date").tolist()]
+    days = table.words("date") if plain else [day and iso(day) for day in table.dates("date").tolist()]
     table.refuse_repeats(days)
     moves = np.zeros((len(ids), len(table)))
     for k in stated:

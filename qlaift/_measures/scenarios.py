@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from qlaift._base.table import Table
 from qlaift._base.types import Floats
 from qlaift._rates.fit import Fit
 from qlaift._rates.position import Position
+
+BATCH = 32  # scenarios; on one core, enough for each tape to stay in cache
 
 
 class Scenarios(Table):
@@ -32,21 +35,36 @@ class Scenarios(Table):
         return float(losses @ np.clip(count - np.arange(len(losses)), 0, 1) / count)
 
 
-def scenario_fits(fit: Fit, shifts: Mapping[str, Floats]) -> Iterator[Fit]:
-    """One for each shift of the quoted rates."""
-    doubted, fits = [], fit.each_shifted(np.reshape(list(shifts.values()), (len(shifts), len(fit.rates))))
-    for name in shifts:
-        try:
-            shifted = next(fits)
-        except QlaiftError as error:
-            raise SolveError(f"scenario {name}: {error}") from None
-        doubted += [(name, doubt) for doubt in shifted.doubts]
-        yield shifted
+def scenario_states(fit: Fit, shifts: Mapping[str, Floats]) -> Iterator[Floats]:
+    """The state after each shift of the quoted rates, some rows at a time.
+
+    Near ones start from the linear estimate and keep this fit's factor. Others, and failures, are fitted as ticks are.
+    """
+    calibration, names, doubted = fit.calibration, list(shifts), []
+    slopes, moves = np.zeros((len(fit.parameters), len(fit.rates))), list(shifts.values())
+    with suppress(QlaiftError):  # values need no derivatives
+        slopes = fit.jacobian(exact=False)[fit.curves.parameter_positions]
+    for first in range(0, len(names), BATCH):
+        rows = np.array(moves[first : first + BATCH])
+        states = np.empty((len(rows), len(fit.state)))
+        is_near = np.all(abs(rows) <= calibration.near_moves[1], axis=1) & (not calibration.may_have_several_minima)
+        # Row by row, as one large product would leave BLAS's threads spinning on the core that values these states.
+        starts = fit.parameters + (slopes @ rows[is_near, :, None])[..., 0]
+        if (near := calibration.solve_each(fit.rates + rows[is_near], starts)) is not None:
+            states[is_near] = near
+        for row in np.flatnonzero(~is_near | (near is None)).tolist():
+            try:
+                shifted = fit.shifted(rows[row])
+            except QlaiftError as error:
+                raise SolveError(f"scenario {names[first + row]}: {error}") from None
+            states[row] = shifted.state
+            doubted += [(names[first + row], doubt) for doubt in shifted.doubts]
+        yield states
     if doubted:
         warn(f"in the scenarios {listing([name for name, _ in doubted])}, {doubted[0][1]}")
 
 
 def scenarios(fit: Fit, position: Position, shifts: Mapping[str, Floats], bumped: Floats | float = 0.0) -> Scenarios:
     """`bumped` is the P&L of the trades that are not on the tape."""
-    pnl = position.values(each.state for each in scenario_fits(fit, shifts)) - position.value(fit.state)
+    pnl = position.values(scenario_states(fit, shifts)) - position.value(fit.state)
     return Scenarios(f"P&L in {position.currency}, fully recalibrated", {"scenario": list(shifts), "pnl": pnl + bumped})

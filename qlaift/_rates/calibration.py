@@ -45,6 +45,7 @@ class Calibration:
         ]
         self.is_exact_fit = not self._smoothed and len(fitted) == len(self.curves.parameter_positions)
         self.fits_kinks = any(grid.layer.scheme.has_kinks for grid in self.curves.fitted)
+        self.may_have_several_minima = self.fits_kinks and not self.is_exact_fit
         self._floored = [grid for grid in self.curves.grids if grid.layer.scheme.needs_positive_forwards]
         self._falling = np.concatenate([np.arange(0), *(grid.positions for grid in self._floored)])
         reach = np.where(quotes.is_in_pips, np.inf, LARGEST_NEAR_MOVE)
@@ -117,18 +118,31 @@ class Calibration:
         self._require_positive_forwards(state[simpler.curves.node_positions])
         return state[simpler.curves.parameter_positions]
 
-    def solve(self, rates: Floats, start: Floats, is_near: bool, for_value: bool = False) -> Floats:
-        """The state that fits `rates`, from the parameters `start`. `for_value` saves preparing for sweeps."""
+    def solve(self, rates: Floats, start: Floats, is_near: bool) -> Floats:
+        """The state that fits `rates`, from the parameters `start`."""
         with self.lock:
             self._standing = None
             if self.node:
-                self.node.start_from(start, is_near, for_value)
+                self.node.start_from(start, is_near)
             state = self._tape.replay(rates)
-            if self._floored and (state[self._falling] >= state[self._falling - 1]).any():
+            if self._floored and self._has_risen(state):
                 self._require_positive_forwards(state[self.curves.node_positions])
             state.flags.writeable = False
-            self._standing = None if for_value else state
+            self._standing = state
         return state
+
+    def solve_each(self, rates: Floats, starts: Floats) -> Floats | None:
+        """A state for each row, from a start that is near it, with nothing prepared for sweeps. None if any fails."""
+        with self.lock, suppress(QlaiftError):
+            self._standing = None
+            if self.node:
+                self.node.start_each(starts)
+            states = self._tape.replay_each(rates)
+            return None if self._floored and self._has_risen(states.T) else states
+        return None
+
+    def _has_risen(self, state: Floats) -> bool:
+        return bool((state[self._falling] >= state[self._falling - 1]).any())
 
     def explained(self, error: QlaiftError, rates: Floats) -> QlaiftError:
         """Pillars that are undetermined even on flat curves are the market's fault, not that of these quotes."""
@@ -137,7 +151,7 @@ class Calibration:
             jacobian = ad.jacobian(smooth.residuals)(smooth.flat_guess(rates), rates) if self.node else None
             if jacobian is not None and (undetermined := undetermined_nodes(self.curves, jacobian)):
                 return undetermined
-        return failed_fit(self.model, rates, self.order, error, self.fits_kinks and not self.is_exact_fit)
+        return failed_fit(self.model, rates, self.order, error, self.may_have_several_minima)
 
     def _require_positive_forwards(self, nodes: Floats) -> None:
         for grid in self._floored:

@@ -33,7 +33,7 @@ class Fit:
         """From scratch; by default to the quotes as they were read."""
         values = calibration.model.quotes.values if values is None else values
         fit = _from_first_guess(calibration, values)
-        return fit._beside(fit._other_starts()) if _may_have_several_minima(calibration) else fit
+        return fit._beside(fit._other_starts()) if calibration.may_have_several_minima else fit
 
     @property
     def model(self) -> MarketModel:
@@ -51,32 +51,20 @@ class Fit:
         """The fit to other quotes: the one that `of` gives, found sooner where that is safe."""
         calibration = self.calibration
         rates = calibration.model.quotes.to_rates(values)
-        if _may_have_several_minima(calibration):
+        if calibration.may_have_several_minima:
             return _from_first_guess(calibration, values)._beside([self.parameters])
         is_near = _tape.is_within(rates - self.rates, *calibration.near_moves)
         return (is_near and self._from(self.parameters, values, rates)) or _from_first_guess(calibration, values)
 
-    def _from(self, start: Floats, values: Floats, rates: Floats, for_value: bool = False) -> "Fit | None":
+    def _from(self, start: Floats, values: Floats, rates: Floats) -> "Fit | None":
         """From a start that is near the solution; None if that fails."""
         try:
-            return Fit(self.calibration, values, rates, self.calibration.solve(rates, start, True, for_value))
+            return Fit(self.calibration, values, rates, self.calibration.solve(rates, start, True))
         except QlaiftError:
             return None
 
     def shifted(self, shift: Floats) -> "Fit":
         return self.moved(self.model.quotes.to_values(self.rates + shift))
-
-    def each_shifted(self, shifts: Floats) -> Iterator["Fit"]:
-        """`shifted` for each row, found sooner: from the linear estimate, and with this fit's factor."""
-        calibration, rates = self.calibration, self.rates + shifts
-        values = self.model.quotes.to_values(rates)
-        are_near = np.all(abs(shifts) <= calibration.near_moves[1], axis=1)
-        are_near &= not _may_have_several_minima(calibration)
-        starts = np.tile(self.parameters, (len(shifts), 1))
-        with suppress(QlaiftError):  # values need no derivatives
-            starts += shifts @ self.jacobian(exact=False)[self.curves.parameter_positions].T
-        for own_values, own_rates, start, is_near in zip(values, rates, starts, are_near, strict=True):
-            yield (is_near and self._from(start, own_values, own_rates, for_value=True)) or self.moved(own_values)
 
     def nudged(self, shift: Floats) -> "Fit":
         """After a tiny shift, in the same minimum if there are several: for differences of this fit's results."""
@@ -140,10 +128,6 @@ class Fit:
         """Today's price in `target` of each of these curves' currencies."""
         distinct, place = np.unique(curves, return_inverse=True)
         return np.array([self.fx_rate(self.model.curves[curve].currency, target) for curve in distinct])[place]
-
-
-def _may_have_several_minima(calibration: Calibration) -> bool:
-    return calibration.fits_kinks and not calibration.is_exact_fit
 
 
 def _from_first_guess(calibration: Calibration, values: Floats) -> Fit:

@@ -7,7 +7,6 @@ trade, or the negative of a removed one, joins the last segment, so a change cos
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,6 @@ from qlaift._rates.trades import Trades
 from qlaift._rates.valuation import total_tape, trade_tape
 
 ONE = np.ones(1)
-BATCH = 32  # states; on one core, enough for each tape to stay in cache
 SEGMENT_RATIO = 6
 SMALLEST_SEGMENT = 300  # coupons; fewer are not worth another tape in every tick
 MOST_CANCELLED = 1000  # times the gross nominal held; beyond it, rounding left by removed trades could show
@@ -120,21 +118,24 @@ class Position:
         """From the state to values that add up to the NPV."""
         return [segment.tape for segment in self._segments]
 
-    def _replay(self, state: Floats) -> float:
-        return sum([segment.tape.replay(state).item() for segment in self._segments], 0.0)
-
     def value(self, state: Floats) -> float:
         with self.calibration.lock:
-            return self._replay(state)
+            return sum([tape.replay(state).item() for tape in self.tapes], 0.0)
 
-    def values(self, states: Iterator[Floats]) -> Floats:
-        """On a second thread, while this one fits the next states. It holds the lock for both."""
+    def values(self, batches: Iterator[Floats]) -> Floats:
+        """For each row of states. A second thread starts on them while this one fits the next batch; this one then
+        joins in from the end. It holds the lock for both.
+        """
         from concurrent.futures import ThreadPoolExecutor
 
+        def replay(batch: Floats) -> Floats:
+            return sum([tape.replay_each(batch)[:, 0] for tape in self.tapes], np.zeros(len(batch)))
+
         with self.calibration.lock, ThreadPoolExecutor(1) as pool:
-            batches = iter(lambda: list(islice(states, BATCH)), [])
-            pending = [pool.submit(list, map(self._replay, batch)) for batch in batches]
-        return np.array([value for batch in pending for value in batch.result()])
+            pending, last = [(pool.submit(replay, batch), batch) for batch in batches], list[Floats]()
+            while pending and all(tape.is_reentrant for tape in self.tapes) and pending[-1][0].cancel():
+                last.append(replay(pending.pop()[1]))
+        return np.concatenate([np.empty(0), *(future.result() for future, _ in pending), *reversed(last)])
 
     def value_and_gradient(self, state: Floats) -> tuple[float, Floats]:
         value, gradient = 0.0, None

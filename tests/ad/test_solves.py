@@ -192,8 +192,11 @@ def test_a_solve_for_its_value_alone_is_as_accurate_and_can_still_be_swept(spare
     x = np.linspace(1, 2, 11)
     tape = ad.record(lambda x: ad.least_squares(lambda c: residuals(c, x), np.zeros(11)), x)._tape
     start, node = tape.replay(x), tape.nodes[-1]
-    for moved in (x * 1.01, x * 0.999, x * 30):
-        node.start_from(start, True, for_value=True)
+    markets = x * np.array([[1.01], [0.999], [30]])
+    node.start_each(np.tile(start, (3, 1)))
+    np.testing.assert_allclose(tape.replay_each(markets), np.log(markets), rtol=0, atol=2e-14)
+    for moved in markets:
+        node.start_each(start[None])
         np.testing.assert_allclose(tape.replay(moved), np.log(moved), rtol=0, atol=2e-14)
         np.testing.assert_allclose(tape.vjp(np.ones(11)), 1 / moved, rtol=1e-11)
 

@@ -1,10 +1,13 @@
 """Sparse matrices, the sums fused around them and sparse Jacobians, against SciPy and closed forms."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 import scipy.sparse
 
 from qlaift import _tape, ad
+from qlaift._rates.matrices import product
 from qlaift.ad._sparse import Sparse
 from qlaift.ad._transforms import trace
 
@@ -227,3 +230,41 @@ def test_bounds_are_inclusive_and_exclude_nan():
         False,
         False,
     ]
+
+
+def test_threads_share_a_reentrant_tape():
+    matrix, weights = banded(3000, 40), scattered(1, 3000, 5000)
+    tape = trace(lambda x: product(weights, np.exp(product(matrix, np.concatenate([x, x * x])))), np.ones(20))[0]
+    rows = np.random.default_rng(0).normal(size=(2, 400, 20))
+    with ThreadPoolExecutor(2) as pool:
+        values = np.concatenate(list(pool.map(tape.replay_each, rows)))
+    both = np.concatenate([rows, rows * rows], axis=2).reshape(-1, 40)
+    close(values, (as_scipy(weights) @ np.exp(as_scipy(matrix) @ both.T)).T)
+    assert tape.is_reentrant
+    assert not trace(lambda x: ad.least_squares(lambda c: c - x, np.zeros(2)), np.ones(2))[0].is_reentrant
+    with pytest.raises(ad.NonFiniteError, match="exp"):
+        tape.replay_each(np.array([np.ones(20), np.full(20, 1e3)]))
+
+
+def test_a_long_elementwise_run_in_a_sparse_jacobian(instruction_set):
+    """It has a scalar operand, a value that is read within and after it, and NaN in a discarded branch."""
+
+    def function(x):
+        a, b = x[:60], x[60:120]
+        early = np.sin(a) * b
+        late = np.where(a > 0, np.sqrt(a) * early, b * b) * x[120] + np.exp(b)
+        return np.concatenate([late, early])
+
+    x = np.random.default_rng(0).normal(size=121)
+    a, b, scale, root = x[:60], x[60:120], x[120], np.sqrt(abs(x[:60]))
+    in_a = np.where(a > 0, b * (np.sin(a) / (2 * root) + root * np.cos(a)), 0) * scale
+    in_b = np.where(a > 0, root * np.sin(a), 2 * b) * scale + np.exp(b)
+    in_scale = np.where(a > 0, root * np.sin(a) * b, b * b)
+    tape = trace(function, x)[0]
+    tape.replay(x)
+    expected = [
+        [np.diag(in_a), np.diag(in_b), in_scale[:, None]],
+        [np.diag(np.cos(a) * b), np.diag(np.sin(a)), np.zeros((60, 1))],
+    ]
+    close(tape.jacobian(), np.block(expected))
+    assert tape.jacobian_mode == "sparse"

@@ -179,13 +179,16 @@ def test_scenarios_equal_quantlibs_recalibration(desk):
 def test_var_and_expected_shortfall_of_a_history(desk, tmp_path):
     book = qlaift.load(*desk)
     moves = np.random.default_rng(0).normal(0, 3e-4, (200, 15)).round(6)
+    moves[[3, 64, 199]] += 0.006  # too far for the base fit's factor
     days = np.datetime64("2026-01-01") + np.arange(200)
     rows = [
         {"date": day} | dict(zip(book.market.quote_ids, move, strict=True))
         for day, move in zip(days, moves, strict=True)
     ]
     result = book.scenarios(write_csv(tmp_path / "history.csv", rows))
-    losses = np.sort([book.risk().npv - npv_at(book, book.market.quotes + move) for move in moves])[::-1]
+    pnl = np.array([npv_at(book, book.market.quotes + move) - book.risk().npv for move in moves])
+    np.testing.assert_allclose(result["pnl"], pnl, rtol=0, atol=1e-5)
+    losses = -np.sort(pnl)
     assert result.var(0.99) == pytest.approx(losses[1])
     assert result.expected_shortfall(0.975) == pytest.approx(losses[:5].mean())
     assert result.expected_shortfall(0.9925) == pytest.approx((losses[0] + losses[1] / 2) / 1.5)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qlaift import _tape
 from qlaift._base.errors import InputError
 from qlaift._base.types import Floats
 
@@ -62,25 +63,23 @@ class Plain(NamedTuple):
     has_sure_point: bool  # one that cannot separate thousands
 
 
+def plain_lines(lines: str, unit: str, width: int = 1, mark: str = ",") -> Plain | None:
+    """Text with `width` numbers on each line, if they are plain. Their own unit comes before the one given."""
+    if own := next((own for own in RATE_UNITS if lines.endswith(f"{own}\n")), ""):
+        if lines.count(f"{own}\n") + lines.count(own + mark) != width * lines.count("\n"):
+            return None
+        lines, unit = lines.replace(own + mark, mark).replace(f"{own}\n", "\n"), own
+    if (values := _tape.decimals(lines.encode(errors="replace"), UNITS[unit] if unit else 0, width, ord(mark))) is None:
+        return None
+    has_points = "." in lines
+    return Plain(values, unit, has_points, has_points and bool(_SURE_POINT.search(lines)))
+
+
 def plain_numbers(column: Sequence[Any], unit: str) -> Plain | None:
-    """A whole column at once, if it is plain. The cells' own unit comes before the one given."""
+    """A whole column at once, if it is plain."""
     try:
-        joined = "\n".join(column) + "\n"
+        plain = plain_lines("\n".join(column) + "\n", unit)
     except TypeError:
         is_plain = not unit and set(map(type, column)) == {float} and np.isfinite(column).all()
         return Plain(np.array(column), "", False, False) if is_plain else None
-    if joined.count("\n") != len(column):
-        return None
-    for own in ("%", "bp"):
-        if joined.endswith(f"{own}\n") and joined.count(f"{own}\n") == len(column):
-            joined, unit = joined.replace(f"{own}\n", "\n"), own
-            break
-    if not joined.isascii() or joined.encode().translate(None, b"0123456789.-e\n"):
-        return None
-    try:
-        values = np.fromiter(map(float, joined.replace("\n", f"e{UNITS[unit]} ").split() if unit else column), float)
-    except ValueError:
-        return None
-    has_points = "." in joined
-    plain = Plain(values, unit, has_points, has_points and bool(_SURE_POINT.search(joined)))
-    return plain if np.isfinite(values).all() else None
+    return plain if plain and len(plain.values) == len(column) else None

@@ -2,34 +2,13 @@
 
 from itertools import islice
 
-import numpy as np
-
 from qlaift._base.types import Floats
 from qlaift._files.tables.chunk import Chunk
 from qlaift._files.tables.days import iso_dates
-from qlaift._files.tables.digits import RATE_UNITS
+from qlaift._files.tables.digits import RATE_UNITS, plain_lines
 from qlaift._files.tables.survey import cut_short
 from qlaift._files.tables.table import TableReader
 from qlaift._rates.quotes import LARGEST_BARE_RATE
-
-
-def _rates(lines: list[str], mark: str, unit: str) -> Floats | None:
-    """By column, from lines of plain numbers that each end in the delimiter."""
-    text = "\n".join(lines)
-    if own := next((own for own in RATE_UNITS if text.endswith(own + mark)), ""):
-        if text.count(own + mark) != text.count(mark):
-            return None
-        text, unit = text.replace(own + mark, mark), own
-    if unit not in ("", *RATE_UNITS) or text.encode(errors="replace").translate(
-        None, f"0123456789.-e\n{mark}".encode()
-    ):
-        return None
-    # Scaling in decimal gives the floats that single cells get.
-    scaled = text.replace(mark, f"e{RATE_UNITS[unit]}{mark}") if unit else text
-    try:
-        return np.loadtxt([line[:-1] or "?" for line in scaled.split("\n")], delimiter=mark, ndmin=2).T
-    except ValueError:
-        return None
 
 
 def plain_matrix(reader: TableReader, limit: int) -> tuple[Chunk, dict[str, Floats]] | None:
@@ -42,16 +21,16 @@ def plain_matrix(reader: TableReader, limit: int) -> tuple[Chunk, dict[str, Floa
     units = {reader.styles[name].unit for name in names}
     if mark in ("", ";") or header.layout.name or len(names) + 1 != len(header.row) or len(units) != 1:
         return None
-    lines = [line.rstrip("\r\n") for line in islice(grid.lines(), header.line, header.line + limit + 1)]
+    lines = list(islice(grid.lines(), header.line, header.line + limit + 1))
     parts = [line.partition(mark) for line in lines]
     days = [day for day, _, _ in parts]
     if not 0 < len(days) <= limit or date not in reader.schema.dates or iso_dates(days) is None:
         return None
-    rates = _rates([rest + mark for _, _, rest in parts], mark, units.pop())
-    if rates is None or len(rates) != len(names) or not abs(rates).max() <= LARGEST_BARE_RATE:
+    plain = plain_lines("\n".join([*(rest for _, _, rest in parts), ""]), units.pop(), len(names), mark)
+    if not plain or plain.unit not in ("", *RATE_UNITS) or not abs(plain.values).max() <= LARGEST_BARE_RATE:
         return None
     if cut_short(header, [line.split(mark) for line in lines[-50:]]):
         return None
     numbers = range(header.line + 1, header.line + 1 + len(days))
     table = Chunk(grid.name, grid.unit, numbers, {date: days}, reader.styles, reader.options)
-    return table, dict(zip(names, rates, strict=True))
+    return table, dict(zip(names, plain.values.reshape(len(days), -1).T, strict=True))

@@ -119,19 +119,20 @@ def _line_ends(text: str) -> int:
     return text.count("\n") + (text.count("\r") - text.count("\r\n") if "\r" in text else 0)
 
 
-def _lines(blocks: Iterator[str]) -> Iterator[str]:
-    return chain.from_iterable(io.StringIO(block, newline="") for block in blocks)
+def _bare_lines(block: str) -> list[str]:
+    text = block.replace("\r\n", "\n").replace("\r", "\n") if "\r" in block else block
+    return text.removesuffix("\n").split("\n")
 
 
 def lines(source: Source, encoding: str) -> Iterator[str]:
-    """With their line ends, of whichever kind."""
-    return _lines(_blocks(source, encoding))
+    """Without their line ends."""
+    return chain.from_iterable(map(_bare_lines, filter(None, _blocks(source, encoding))))
 
 
 def read_toml(path: str | os.PathLike[str], what: str, options: ReadOptions) -> tuple[list[str], dict[str, Any]]:
     """Its lines and its content."""
     source = Source(path)
-    text = [line.rstrip("\r\n") for line in islice(lines(source, find_encoding(source, options)), MOST_TOML_LINES + 1)]
+    text = list(islice(lines(source, find_encoding(source, options)), MOST_TOML_LINES + 1))
     if len(text) > MOST_TOML_LINES:
         raise InputError(f"{source.name} has more than the limit of {MOST_TOML_LINES:,} lines for a {what}.")
     try:
@@ -145,16 +146,16 @@ def read_toml(path: str | os.PathLike[str], what: str, options: ReadOptions) -> 
 
 def _split(block: str, delimiter: str) -> Iterator[list[str]]:
     """Rows without quotation marks."""
-    text = block.replace("\r\n", "\n").replace("\r", "\n") if "\r" in block else block
-    rows = map(str.split, text.removesuffix("\n").split("\n"), repeat(delimiter))
-    is_padded = not text.isascii() or any(space in text for space in " \t\v\f" if space != delimiter)
+    rows = map(str.split, _bare_lines(block), repeat(delimiter))
+    is_padded = not block.isascii() or any(space in block for space in " \t\v\f" if space != delimiter)
     return (list(map(str.strip, row)) for row in rows) if is_padded else rows
 
 
 def _quoted_rows(
     name: str, blocks: Iterator[str], first: int, delimiter: str, strict: bool
 ) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(_lines(blocks), delimiter=delimiter, skipinitialspace=True, strict=strict)
+    ended_lines = chain.from_iterable(io.StringIO(block, newline="") for block in blocks)
+    reader = csv.reader(ended_lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
     start = first
     try:
         for row in reader:
