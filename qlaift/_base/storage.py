@@ -1,11 +1,9 @@
 """Writing files whole or not at all, and recording what a result came from."""
 
-import hashlib
 import io
 import json
 import os
 import platform
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -50,7 +48,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
             yield stream
         return
     target = Path(path).resolve()
-    draft = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.draft")
+    draft = target.with_name(f".{target.name}.{os.urandom(4).hex()}.draft")
     stream = io.BufferedWriter(_Output(draft, "x", path))
     try:
         yield stream
@@ -83,6 +81,8 @@ def as_json(content: dict[str, Any]) -> str:
 
 def file_hash(path: str | os.PathLike[str]) -> str | None:
     """SHA-256; None for anything but a readable, regular file."""
+    import hashlib  # it loads OpenSSL, which most commands do without
+
     if not (os.path.isfile(path) and os.access(path, os.R_OK)):
         return None
     with open(path, "rb") as stream:

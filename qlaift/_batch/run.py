@@ -6,7 +6,7 @@ import os
 import time
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ import numpy as np
 from qlaift._api.follower import Follower
 from qlaift._base.errors import InputError, heard_warnings, listing, warn
 from qlaift._base.progress import Progress, log, timestamp
+from qlaift._base.records import record
 from qlaift._base.storage import as_json, file_hash, versions, write_text
 from qlaift._base.table import as_csv, inert
 from qlaift._base.types import Floats
@@ -39,7 +40,7 @@ from qlaift.ad._implicit import is_exact
 BYTES_A_TRADE = 100  # roughly, in a file; it only decides how many workers start early
 
 
-@dataclass(frozen=True)
+@record
 class Request:
     market: str
     trades: Sequence[str]

@@ -3,13 +3,14 @@
 import io
 import pickle
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import NamedTuple
 
 import numpy as np
 import QuantLib as ql
 
 from qlaift._base.errors import InputError
+from qlaift._base.records import record
 from qlaift._base.types import Floats, Ints
 from qlaift._files.source import FileSource
 from qlaift._files.specs import MarketSpec
@@ -30,7 +31,7 @@ def _software() -> str:
     return f"qlaift {VERSION} and QuantLib {ql.__version__}"
 
 
-@dataclass(frozen=True)
+@record
 class Job:
     """The market, calibrated once."""
 

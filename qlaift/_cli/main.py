@@ -11,7 +11,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from qlaift._base.errors import QlaiftError, QlaiftWarning, heard_warnings
-from qlaift._cli.parser import build_parser
+from qlaift._cli.parser import parse
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
@@ -27,7 +27,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = build_parser().parse_args(arguments)
+    options = parse(sys.argv[1:] if arguments is None else list(arguments))
     module, function = options.command
     try:
         with warnings.catch_warnings(), heard_warnings() as options.warnings:

@@ -1,7 +1,7 @@
 """The commands and their options. Nothing heavy is imported here, so help is instant."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -115,34 +115,19 @@ def _add_batch(parser: argparse.ArgumentParser) -> None:
     _add_adjoint(parser)
 
 
-def build_parser() -> argparse.ArgumentParser:
-    description = "Exact risk to every market quote for a book of swaps. Start with: qlaift demo"
-    top = argparse.ArgumentParser(prog="qlaift", description=description, epilog=EPILOG, allow_abbrev=False)
-    top.add_argument("--version", action="version", version=f"qlaift {VERSION}")
-    commands = top.add_subparsers(required=True, metavar="COMMAND")
-
-    def command(name: str, module: str, summary: str, files: int = 2) -> argparse.ArgumentParser:
-        parser = commands.add_parser(name, help=summary, description=summary, epilog=EPILOG, allow_abbrev=False)
-        parser.set_defaults(command=(module, name.replace("-", "_")))
-        parser.add_argument("--strict", action="store_true", help="stop with status 2 at any warning")
-        if files:
-            parser.add_argument("market", metavar="MARKET", help="the market file (TOML)")
-            _add_reading(parser)
-        if files == 2:
-            parser.add_argument("trades", metavar="TRADES", help="the trade file (CSV, TSV, xlsx or Parquet)")
-        return parser
-
-    parser = command("demo", "demo", "price and validate a synthetic desk by best fit", 0)
+def _add_demo(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--save", metavar="DIR", help="write the desk's files here")
     parser.add_argument("--trades", metavar="N", type=_between(int, 1, 10_000_000), default=1000, help="default: 1000")
 
-    parser = command("curves", "measures", "the fit: misses, nodes and diagnostics", 1)
+
+def _add_curves(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--jacobian", action="store_true", help="give the nodes' zero rates' derivatives in the quotes instead"
     )
     _add_output(parser)
 
-    parser = command("risk", "measures", "NPV and the ladder")
+
+def _add_risk(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--by",
         choices=["book", "trade", "group"],
@@ -152,7 +137,8 @@ def build_parser() -> argparse.ArgumentParser:
     _add_adjoint(parser)
     _add_output(parser, kinds=".xlsx or .html")
 
-    parser = command("validate", "validate", "hold the risk against bump and recalibrate")
+
+def _add_validate(parser: argparse.ArgumentParser) -> None:
     _add_adjoint(parser)
     parser.add_argument("--tolerance", type=float, default=1e-6, help="as a share of the largest delta (default: 1e-6)")
     parser.add_argument(
@@ -168,29 +154,58 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_output(parser, ("table", "json"), ".html")
 
-    _add_live(command("live", "live", "follow a feed of quotes; without one, a simulation"))
-    _add_batch(command("batch", "batch", "NPVs and ladders of large books, into a folder", 1))
 
-    for name, summary in (
-        ("gamma", "gamma and cross-gamma in market quotes"),
-        ("zero-risk", "delta to each node's zero rate"),
-        ("trades", "each trade's NPV, par rate, leg NPVs and accrued interest"),
-        ("cash-flows", "every flow still to be paid"),
-    ):
-        _add_output(command(name, "measures", summary))
-
-    parser = command("hedge", "measures", "risk in other instruments, and the sizes that flatten it")
+def _add_hedge(parser: argparse.ArgumentParser) -> None:
     instruments = parser.add_mutually_exclusive_group()
     instruments.add_argument("--instruments", metavar="FILE", help="like a quotes file, which needs no quote column")
     instruments.add_argument("--quotes", metavar="ID", nargs="+", help="some of the market's own (default: all)")
     _add_output(parser)
 
-    parser = command("scenarios", "measures", "P&L, VaR and expected shortfall, fully recalibrated")
+
+def _add_scenarios(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenarios", metavar="SCENARIOS", help="named shifts, or a history of daily moves")
     _add_confidence(parser)
     _add_output(parser)
 
-    parser = command("explain", "measures", "the P&L between two markets, by cause")
+
+def _add_explain(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("later", metavar="LATER", help="the later market file")
     _add_output(parser)
-    return top
+
+
+# Each one's module; whether it takes a market file (1) and a trade file too (2); its own options; its summary.
+_COMMANDS: dict[str, tuple[str, int, Callable[[argparse.ArgumentParser], None], str]] = {
+    "demo": ("demo", 0, _add_demo, "price and validate a synthetic desk by best fit"),
+    "curves": ("measures", 1, _add_curves, "the fit: misses, nodes and diagnostics"),
+    "risk": ("measures", 2, _add_risk, "NPV and the ladder"),
+    "validate": ("validate", 2, _add_validate, "hold the risk against bump and recalibrate"),
+    "live": ("live", 2, _add_live, "follow a feed of quotes; without one, a simulation"),
+    "batch": ("batch", 1, _add_batch, "NPVs and ladders of large books, into a folder"),
+    "gamma": ("measures", 2, _add_output, "gamma and cross-gamma in market quotes"),
+    "zero-risk": ("measures", 2, _add_output, "delta to each node's zero rate"),
+    "trades": ("measures", 2, _add_output, "each trade's NPV, par rate, leg NPVs and accrued interest"),
+    "cash-flows": ("measures", 2, _add_output, "every flow still to be paid"),
+    "hedge": ("measures", 2, _add_hedge, "risk in other instruments, and the sizes that flatten it"),
+    "scenarios": ("measures", 2, _add_scenarios, "P&L, VaR and expected shortfall, fully recalibrated"),
+    "explain": ("measures", 2, _add_explain, "the P&L between two markets, by cause"),
+}
+
+
+def parse(arguments: Sequence[str]) -> argparse.Namespace:
+    """Of the commands' parsers, it builds only the one that is named, if any."""
+    description = "Exact risk to every market quote for a book of swaps. Start with: qlaift demo"
+    top = argparse.ArgumentParser(prog="qlaift", description=description, epilog=EPILOG, allow_abbrev=False)
+    top.add_argument("--version", action="version", version=f"qlaift {VERSION}")
+    commands = top.add_subparsers(required=True, metavar="COMMAND")
+    for name in _COMMANDS.keys() & arguments[:1] or _COMMANDS:
+        module, files, add_options, summary = _COMMANDS[name]
+        parser = commands.add_parser(name, help=summary, description=summary, epilog=EPILOG, allow_abbrev=False)
+        parser.set_defaults(command=(module, name.replace("-", "_")))
+        parser.add_argument("--strict", action="store_true", help="stop with status 2 at any warning")
+        if files:
+            parser.add_argument("market", metavar="MARKET", help="the market file (TOML)")
+            _add_reading(parser)
+        if files == 2:
+            parser.add_argument("trades", metavar="TRADES", help="the trade file (CSV, TSV, xlsx or Parquet)")
+        add_options(parser)
+    return top.parse_args(arguments)

@@ -107,9 +107,8 @@ class Calendar:
         return self._days
 
     def _between(self, low: int, high: int) -> Ints:
-        days = np.arange(low, high + 1)
-        is_open = map(_QuantLib.Calendar_isBusinessDay, repeat(self.calendar.this), map(bare_date, days.tolist()))
-        return np.compress(np.fromiter(is_open, bool, len(days)), days)
+        closed = self.calendar.holidayList(date(low), date(high), True) if low <= high else ()
+        return np.delete(np.arange(low, high + 1), serials(closed) - low)
 
     def _earlier(self, dates: Any) -> Any:
         """How many business days of the table lie before each date."""

@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from qlaift._base.errors import InputError
+from qlaift._base.records import record
 from qlaift._base.words import OVERNIGHT, TERM, Vocabulary, currency_code, squash, tenor_name
 from qlaift._dates import names
 from qlaift._dates.time import date
 
 
-@dataclass(frozen=True)
+@record
 class Conventions:
     """An index, and the swaps on it."""
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any
 
 import QuantLib as ql
 
 from qlaift._base.errors import InputError
+from qlaift._base.records import record
 from qlaift._base.types import Floats, Ints
 from qlaift._dates.names import native_calendar
 from qlaift._dates.time import date
@@ -17,7 +18,7 @@ from qlaift._rates import fx
 TWO_SWAPS = "fixed"  # as `spread_on`: the basis is the gap between two swaps' par rates
 
 
-@dataclass(frozen=True)
+@record
 class CurveSpec:
     name: str
     indexes: tuple[str, ...]  # those that it forecasts
@@ -32,7 +33,7 @@ class CurveSpec:
     linear_until: str | int | None = None  # a tenor or a date
 
 
-@dataclass(frozen=True)
+@record
 class QuoteSpec:
     id: str
     curve: str  # empty for a spot
@@ -49,7 +50,7 @@ class QuoteSpec:
     place: str
 
 
-@dataclass(frozen=True)
+@record
 class PairSpec:
     name: str  # as its spot is written, if it has one
     calendar: str
@@ -69,7 +70,7 @@ class PairSpec:
         )
 
 
-@dataclass(frozen=True)
+@record
 class MarketSpec:
     path: str
     asof: int
@@ -172,7 +173,7 @@ class MarketSpec:
         )
 
 
-@dataclass(frozen=True)
+@record
 class Product:
     """What trades in one currency must share to be built together."""
 
@@ -182,7 +183,7 @@ class Product:
     discount: int
 
 
-@dataclass(frozen=True)
+@record
 class CrossCurrencySwap:
     """Each pair of values is for leg 0, which is fixed or on `other_index`, and leg 1, which is on `index`."""
 
@@ -194,7 +195,7 @@ class CrossCurrencySwap:
     resetting_leg: int | None
 
 
-@dataclass(frozen=True)
+@record
 class FxForward:
     """Leg 0 pays the outright in B, and leg 1 receives A."""
 
@@ -206,7 +207,7 @@ class FxForward:
 AnyProduct = Product | CrossCurrencySwap | FxForward
 
 
-@dataclass(frozen=True)
+@record
 class TradeSpecs:
     """Trades by column."""
 

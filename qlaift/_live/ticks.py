@@ -2,10 +2,11 @@
 
 import json
 import time
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 from qlaift._base.errors import InputError, QlaiftError, suggestion
+from qlaift._base.records import record
 from qlaift._base.types import Floats
 
 # For each key: its JSON type, that of its items if it is a list, and how to say so.
@@ -19,7 +20,7 @@ _FORMS: dict[str, tuple[type, type | None, str]] = {
 }
 
 
-@dataclass(frozen=True)
+@record
 class Tick:
     place: str
     quotes: dict[str, Any] | Floats = field(default_factory=dict)

@@ -1,11 +1,11 @@
 """Which deltas may be added. A basis delta is no outright one, a turn is neither, and a pip is no basis point."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from qlaift._base.records import record
 from qlaift._base.table import shown
 from qlaift._base.types import Bools, Floats
 from qlaift._rates.coupons import NO_CURVE
@@ -15,7 +15,7 @@ from qlaift._rates.quotes import ROLES_IN_PIPS
 HEADLINE_ROLES = ("outright", "basis")
 
 
-@dataclass(frozen=True)
+@record
 class Labels:
     """Of each quote, as plain data. A spot has neither curve nor currency."""
 

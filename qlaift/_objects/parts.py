@@ -1,12 +1,13 @@
 """The market's curves: one for each request, and one for each base of a spreaded curve that the user did not name."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import QuantLib as ql
 
 from qlaift._base.errors import InputError, UnsupportedError
+from qlaift._base.records import record
 from qlaift._objects import hidden, memory
 from qlaift._objects.curve_classes import CURVE_CLASSES, CurveClass
 from qlaift._objects.failures import naming
@@ -19,7 +20,7 @@ from qlaift._rates.pieces import Lines, Steps
 BOOTSTRAPPED = ("iterative", "global", "fitted spread")
 
 
-@dataclass(frozen=True)
+@record
 class Part:
     request: CurveRequest
     reference: int

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 from qlaift._base.errors import InputError, listing
+from qlaift._base.records import record
 
 
-@dataclass(frozen=True)
+@record
 class CurveRequest:
     name: str
     term_structure: Any = None

@@ -5,11 +5,11 @@ A valley falls along a parabola from the left edge to a floor, and rises along a
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from qlaift._base.records import record
 from qlaift._base.types import Floats, Ints
 
 _ROUNDING = 1e-14
@@ -65,7 +65,7 @@ def value(table: Any, interval: Ints, x: Floats) -> Any:
     return picked[0] + x * (picked[1] + x * picked[2]) + sides.sum(axis=0)
 
 
-@dataclass(frozen=True)
+@record
 class ConvexMonotone:
     quadraticity: float = 0.3  # the plain quadratic's share, where it is not monotone
     monotonicity: float = 0.7  # keeps a valley's lowest point away from the interval's edges

@@ -1,12 +1,12 @@
 """Coupons and fixings, resolved into terms that depend on log discount factors L alone."""
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qlaift._base.arrays import distinct
 from qlaift._base.errors import InputError
+from qlaift._base.records import record
 from qlaift._base.types import Bools, Floats, Ints, Records
 from qlaift._rates.coupons import AVERAGES, NO_CURVE, OVER_TODAYS, Kind
 from qlaift._rates.indexes import Index, Setting
@@ -43,7 +43,7 @@ class Gaps(NamedTuple):
     date: Ints
 
 
-@dataclass(frozen=True)
+@record
 class Flows:
     pay: Ints  # each coupon's point of payment
     discount: Ints  # and the curve that gives its currency

@@ -1,11 +1,12 @@
 """Indexes and their fixings: all that turns coupons into cash flows, apart from the curves."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from qlaift._base.records import record
 from qlaift._base.types import Floats, Ints, Records
 from qlaift._rates.coupons import RESET
 from qlaift._rates.dates import Calendar, DayCount
@@ -26,7 +27,7 @@ class Fixings(NamedTuple):
         return np.where(np.append(self.dates, 0)[at] == dates, np.append(self.rates, 0.0)[at], np.nan)
 
 
-@dataclass(frozen=True)
+@record
 class Index:
     name: str
     currency: str
@@ -38,7 +39,7 @@ class Index:
     resets: Records = field(default_factory=lambda: np.empty(0, RESET))  # of the coupons that compound it
 
 
-@dataclass(frozen=True)
+@record
 class Setting:
     """Coupons name indexes and curves by their places here."""
 

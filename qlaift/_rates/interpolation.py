@@ -6,13 +6,14 @@ code, so the tape differentiates them.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import accumulate, pairwise
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from qlaift._base.errors import InputError
+from qlaift._base.records import record
 from qlaift._base.types import Floats, Ints
 from qlaift._base.words import Vocabulary
 from qlaift._rates import convex_monotone
@@ -58,7 +59,7 @@ def integral_entries(pieces: Pieces, nodes: Floats, times: Floats) -> Entries:
     return [(interval, np.ones(len(times))), *inside, (np.full(len(times), 2 * len(nodes) - 1), -beyond)]
 
 
-@dataclass(frozen=True)
+@record
 class Interpolation:
     holds: Holds
     pieces: Pieces | ConvexMonotone

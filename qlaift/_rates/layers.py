@@ -5,12 +5,12 @@ fit's nodes and the quoted rates, and how L follows from them; the tape does the
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from qlaift._base.records import record
 from qlaift._base.types import Floats, Ints
 from qlaift._rates.dates import DayCount
 from qlaift._rates.interpolation import INTERPOLATIONS, Interpolation, Nodes
@@ -40,7 +40,7 @@ class Layer:
         return product(matrix, coefficients)
 
 
-@dataclass(frozen=True)
+@record
 class Interpolated(Layer):
     """Its coefficients begin with L at its nodes: zero at the reference date, then one for each pillar."""
 
@@ -78,7 +78,7 @@ class Interpolated(Layer):
         return self.scheme.log_discounts(self.node_times, coefficients, self.times(dates))
 
 
-@dataclass(frozen=True)
+@record
 class Fitted(Interpolated):
     smoothing: float = 0.0
 
@@ -86,7 +86,7 @@ class Fitted(Interpolated):
         return nodes
 
 
-@dataclass(frozen=True)
+@record
 class GivenZeros(Interpolated):
     quotes: Ints  # for each pillar, the quote that is its continuously compounded zero rate
     first: int | None = None  # that of the zero rate at the reference date, where it does not copy the next
@@ -99,7 +99,7 @@ class GivenZeros(Interpolated):
         return super().nodes(logs, rates)._replace(first=first)
 
 
-@dataclass(frozen=True)
+@record
 class Turns(Layer):
     """Each divides the discount factors after its day by 1 + rate · fraction."""
 
@@ -115,7 +115,7 @@ class Turns(Layer):
         return Sparse.of(np.arange(len(dates)), np.maximum(passed - 1, 0), passed > 0, (len(dates), width))
 
 
-@dataclass(frozen=True)
+@record
 class Base(Layer):
     """Another curve's L; for an implied curve, less its L on the date `since`."""
 

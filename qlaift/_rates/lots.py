@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qlaift._base.records import record
 from qlaift._base.types import Bools, Floats, Ints, Records
 from qlaift._rates.coupons import coupons, joined
 from qlaift._rates.indexes import Setting
@@ -117,7 +118,7 @@ class _Part(NamedTuple):
         return self.lot if self.held == len(self.lot) else self.lot.take(np.flatnonzero(self.is_held))
 
 
-@dataclass(frozen=True)
+@record
 class Ledger:
     """The trades of a book, in the order added. A change shares every lot that it does not touch."""
 

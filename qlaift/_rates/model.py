@@ -1,7 +1,6 @@
 """A market as plain data, whether it came from files or from QuantLib objects."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from qlaift._base.arrays import ascending
 from qlaift._base.errors import InputError, suggestion
+from qlaift._base.records import record
 from qlaift._base.types import Floats, Ints
 from qlaift._rates import fx
 from qlaift._rates.coupons import NO_CURVE
@@ -21,7 +21,7 @@ MOST_PILLARS = 2000
 MOST_CURVES = 100
 
 
-@dataclass(frozen=True)
+@record
 class CurveModel:
     name: str
     currency: str
@@ -49,7 +49,7 @@ class CurveModel:
         return [curve for layer in self.layers for curve in layer.needs]
 
 
-@dataclass(frozen=True)
+@record
 class MarketModel:
     """Building one runs the checks that files and objects share."""
 

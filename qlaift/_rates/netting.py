@@ -1,11 +1,10 @@
 """Coupons that differ only in their amounts, added up. Fixings play no part, so a new one changes nothing here."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from qlaift import _tape
 from qlaift._base.arrays import totals
+from qlaift._base.records import record
 from qlaift._base.types import Floats, Ints, Records
 from qlaift._rates.coupons import COUPON, SHAPE_OFFSET, joined
 
@@ -19,7 +18,7 @@ def shapes(table: Records) -> tuple[Records, Ints]:
     return np.take(table, firsts), place
 
 
-@dataclass(frozen=True)
+@record
 class Netted:
     """Each row has a nominal of one, with the sums of nominal · rate and nominal · gearing as rate and gearing."""
 

@@ -1,18 +1,17 @@
 """The days of one overnight period: which are fixed, and how the rest is forecast."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from qlaift._base.arrays import ascending
 from qlaift._base.errors import InputError
+from qlaift._base.records import record
 from qlaift._base.types import Bools, Floats, Ints, Records
 from qlaift._rates.coupons import AVERAGES, Kind
 from qlaift._rates.dates import iso
 from qlaift._rates.indexes import Index, Setting
 
 
-@dataclass(frozen=True)
+@record
 class Period:
     kind: int
     first: int
@@ -23,7 +22,7 @@ class Period:
     shifted: bool
 
 
-@dataclass(frozen=True)
+@record
 class Days:
     """Each forecast step earns ratio · (P(start) / P(end) − 1)."""
 

@@ -1,10 +1,10 @@
 """How values are joined between nodes. Each way is linear in the values and in the slopes that follow them."""
 
-from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
+from qlaift._base.records import record
 from qlaift._base.types import Floats, Ints
 from qlaift._rates import slopes
 from qlaift.ad._sparse import Sparse
@@ -26,7 +26,7 @@ class Pieces(Protocol):
     def last_slope(self, nodes: Floats) -> list[tuple[int, float]]: ...
 
 
-@dataclass(frozen=True)
+@record
 class Steps:
     """Each interval holds the value at its end, or else that at its start."""
 
@@ -43,7 +43,7 @@ class Steps:
         return []
 
 
-@dataclass(frozen=True)
+@record
 class Lines:
     has_kinks = False
 
@@ -57,14 +57,14 @@ class Lines:
         return [(len(nodes) - 2, -1 / (nodes[-1] - nodes[-2])), (len(nodes) - 1, 1 / (nodes[-1] - nodes[-2]))]
 
 
-@dataclass(frozen=True)
+@record
 class Cubics:
     """Cubics, after a number of straight intervals. A left end of None takes the slope of the last of those."""
 
     rule: str = "spline"  # or one of slopes.LOCAL_RULES
     is_monotone: bool = False
-    left: slopes.End | None = slopes.End()  # noqa: RUF009 (a tuple)
-    right: slopes.End = slopes.End()  # noqa: RUF009
+    left: slopes.End | None = slopes.End()
+    right: slopes.End = slopes.End()
     straight: int = 0
     is_split: bool = False  # whether the cubics' slopes ignore the nodes before them
 

@@ -1,11 +1,11 @@
 """Layers whose quotes are rates: flat curves, forward curves, and spreads over another curve."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from qlaift._base.records import record
 from qlaift._base.types import Floats, Ints
 from qlaift._rates.dates import DayCount
 from qlaift._rates.interpolation import integral_entries
@@ -15,7 +15,7 @@ from qlaift._rates.pieces import Pieces, area, locate, matrix, scaled
 from qlaift.ad._sparse import Sparse
 
 
-@dataclass(frozen=True)
+@record
 class FlatRate(Layer):
     """One continuously compounded rate."""
 
@@ -30,7 +30,7 @@ class FlatRate(Layer):
         return Sparse.from_dense(-self.day_count(self.reference, dates)[:, None])
 
 
-@dataclass(frozen=True)
+@record
 class QuotedRates(Layer):
     """Zero rates or instantaneous forwards on some dates, flat after the last; zero rates before the first too.
 
@@ -64,7 +64,7 @@ class QuotedRates(Layer):
         return matrix(scaled(self.pieces.weights(self._nodes, interval, fraction), -times), width)
 
 
-@dataclass(frozen=True)
+@record
 class Compounded(Layer):
     """Rates that are added to another curve's zero rates, or to none, as simple or compounded ones."""
 

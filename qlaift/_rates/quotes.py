@@ -1,13 +1,13 @@
 """A market's quotes. Each stands for a rate, scaled so that 1e-4 is its unit of delta: a basis point or a pip."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from qlaift import _tape
+from qlaift._base.records import record
 from qlaift._base.types import Bools, Floats, Ints, Records
 from qlaift._rates.coupons import NO_CURVE, coupons, joined
 from qlaift._rates.flows import resolve
@@ -73,7 +73,7 @@ class Instrument(NamedTuple):
     miss_divisor: int = NO_QUOTE
 
 
-@dataclass(frozen=True)
+@record
 class Quotes:
     """In quote order. Unless a quote is direct, its rate is the value of its leg 0 over that of its leg 1."""
 

@@ -1,13 +1,13 @@
 """Trades as one table of coupons: what a source gives, and what per-coupon results read."""
 
-from dataclasses import dataclass
 from typing import Any
 
+from qlaift._base.records import record
 from qlaift._base.types import Records
 from qlaift._rates.indexes import Setting
 
 
-@dataclass(frozen=True)
+@record
 class Trades:
     ids: tuple[str, ...]
     groups: tuple[str, ...]  # the trade file's book column

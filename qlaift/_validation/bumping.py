@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 from qlaift._api.source import Source
 from qlaift._base.errors import InputError, QlaiftError
 from qlaift._base.progress import Progress
+from qlaift._base.records import record
 from qlaift._base.types import Floats
 from qlaift._files.source import FileSource
 from qlaift._objects.failures import naming
@@ -37,7 +38,7 @@ class Found(NamedTuple):
     delta: Floats  # by trade
 
 
-@dataclass(frozen=True)
+@record
 class Plan:
     """What to bump, and by how much. Sizes are in bp or pips."""
 
@@ -48,7 +49,7 @@ class Plan:
     shows_progress: bool
 
 
-@dataclass(frozen=True)
+@record
 class Bumped:
     """In the reporting currency."""
 

@@ -7,7 +7,6 @@ import pytest
 import scipy.sparse
 
 from qlaift import _tape, ad
-from qlaift._rates.matrices import product
 from qlaift.ad._sparse import Sparse
 from qlaift.ad._transforms import trace
 
@@ -234,7 +233,7 @@ def test_bounds_are_inclusive_and_exclude_nan():
 
 def test_threads_share_a_reentrant_tape():
     matrix, weights = banded(3000, 40), scattered(1, 3000, 5000)
-    tape = trace(lambda x: product(weights, np.exp(product(matrix, np.concatenate([x, x * x])))), np.ones(20))[0]
+    tape = trace(lambda x: weights @ np.exp(matrix @ np.concatenate([x, x * x])), np.ones(20))[0]
     rows = np.random.default_rng(0).normal(size=(2, 400, 20))
     with ThreadPoolExecutor(2) as pool:
         values = np.concatenate(list(pool.map(tape.replay_each, rows)))

@@ -1,13 +1,13 @@
 """Many legs of one convention at once, as coupon tables. No global state of QuantLib is read or changed."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from qlaift._base.arrays import distinct
+from qlaift._base.records import record
 from qlaift._base.types import Ints, Records
 from qlaift._dates import names
 from qlaift._dates.schedules import forecast_periods, periods
@@ -20,7 +20,7 @@ def _fill_fixed(table: Records) -> None:
     table["kind"] = Kind.FIXED
 
 
-@dataclass(frozen=True)
+@record
 class LegBuilder:
     """Builds unit legs. A coupon's owner is its leg's position in `start` and `end`."""
 

@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property, partial
 from itertools import islice
 from typing import Any
 
 from qlaift._base.errors import InputError, suggestion, warn
 from qlaift._base.optional import require
+from qlaift._base.records import record
 from qlaift._files.tables.archives import Unpacked, members, refusing_damage, zip_names
 from qlaift._files.tables.cells import Cell, as_cell
 from qlaift._files.tables.options import ReadOptions
@@ -18,7 +19,7 @@ from qlaift._files.tables.workbooks import Markup, Rows, Sheets, ods_sheets, xls
 MOST_TITLE_ROWS = 50
 
 
-@dataclass(frozen=True)
+@record
 class Grid:
     name: str
     rows: Callable[[], Rows]
@@ -81,10 +82,10 @@ def _frame_rows(frame: Any) -> Rows:
 
 
 def _record_rows(records: Sequence[Mapping[str, Any]]) -> Rows:
-    names = list(dict.fromkeys(name for record in records for name in record))
+    names = list(dict.fromkeys(name for entry in records for name in entry))
     yield 0, [as_cell(name) for name in names]
-    for number, record in enumerate(records, 1):
-        yield number, [as_cell(record.get(name)) for name in names]
+    for number, entry in enumerate(records, 1):
+        yield number, [as_cell(entry.get(name)) for name in names]
 
 
 def is_table(data: Any) -> bool:

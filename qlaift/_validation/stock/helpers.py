@@ -1,11 +1,12 @@
 """A quotes file's rows as QuantLib's rate helpers."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import QuantLib as ql
 
+from qlaift._base.records import record
 from qlaift._files.conventions import Conventions
 from qlaift._files.specs import TWO_SWAPS, MarketSpec, QuoteSpec
 from qlaift._validation.stock import names
@@ -64,7 +65,7 @@ def has_helper(spec: MarketSpec, quote: QuoteSpec) -> bool:
     )
 
 
-@dataclass(frozen=True)
+@record
 class HelperBuilder:
     spec: MarketSpec
     indexes: Mapping[str, Any]
