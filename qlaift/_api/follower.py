@@ -111,7 +111,8 @@ class Follower:
             for k in np.flatnonzero(np.broadcast_to(is_bare, len(values))):
                 if fault := quote_fault(values[k], quotes.kinds[k], self.source.allow_large_rates):
                     raise InputError(f"quote {quotes.ids[k]}: {fault}")
-        self._values = values
+        if values.tobytes() != self._values.tobytes():  # fitting the same quotes again would stir the last digits
+            self._values = values
 
     def _updated(self, changes: Mapping[str, Any]) -> tuple[Floats, Any]:
         quotes, values, is_bare = self.model.quotes, self._values.copy(), np.zeros(len(self._values), bool)
