@@ -1,5 +1,6 @@
 """The entry point: errors become messages and exit statuses."""
 
+import atexit
 import errno
 import gc
 import io
@@ -56,6 +57,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return BAD_INPUT
 
 
+def _leave(statuses: list[int]) -> None:
+    """Once a command has ended, spares the interpreter freeing QuantLib object by object."""
+    for status in statuses:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
+
+
 def run() -> NoReturn:
     # Our matrices are too small to gain from threads, which cost start-up time and add jitter.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -63,6 +72,7 @@ def run() -> NoReturn:
         # Redirected results are UTF-8 like those of --out, whatever the locale.
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     gc.set_threshold(100_000)  # loading makes many objects and next to no cycles
-    status = main()
-    gc.freeze()  # nor need the interpreter look for any on its way out
-    sys.exit(status)
+    statuses: list[int] = []
+    atexit.register(_leave, statuses)  # before any library's handler, so it runs after them
+    statuses.append(main())
+    sys.exit(statuses[0])
