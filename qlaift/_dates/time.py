@@ -14,7 +14,7 @@ from QuantLib import _QuantLib
 
 from qlaift._base.arrays import distinct
 from qlaift._base.errors import InputError
-from qlaift._base.types import Floats, Ints
+from qlaift._base.types import Bools, Floats, Ints
 from qlaift._dates.months import month_and_day, month_of
 from qlaift._dates.plain import BusinessDays, all_business_days, counter_from, counter_recipe
 from qlaift._rates.dates import EARLIEST, LATEST, iso, serial
@@ -47,6 +47,12 @@ def each_date(function: Callable[[Any], Any], dates: Any) -> Ints:
     """A QuantLib function from date to date, over an array."""
     unique, place = np.unique(dates, return_inverse=True)
     return serials(map(function, map(date, unique.tolist())))[place]
+
+
+def are_business_days(calendar: Any, dates: Ints) -> Bools:
+    return np.fromiter(
+        map(_QuantLib.Calendar_isBusinessDay, repeat(calendar.this), map(bare_date, dates.tolist())), bool
+    )
 
 
 class DayCount:

@@ -9,7 +9,7 @@ import numpy as np
 from qlaift._base.errors import listing, warn
 from qlaift._base.types import Bools, Ints
 from qlaift._dates.names import native_calendar
-from qlaift._dates.time import date
+from qlaift._dates.time import are_business_days
 from qlaift._files.conventions import Conventions
 from qlaift._files.publishers import FIXINGS, NO_FIXING, Series, SeriesNames, ore_header, wide_header
 from qlaift._files.tables import cells
@@ -81,7 +81,7 @@ class _Fixings:
 
     def _is_open(self, name: str, days: Ints) -> Bools:
         calendar = native_calendar(self.indexes[name].fixing_calendar if name in self.indexes else "NullCalendar")
-        return np.fromiter(map(calendar.isBusinessDay, map(date, days.tolist())), bool)
+        return are_business_days(calendar, days)
 
     def _keep(self, name: str, table: Chunk, rows: list[int], days: Ints, rates: list[float | None]) -> None:
         known = self.rates.setdefault(name, {})

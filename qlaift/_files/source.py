@@ -77,9 +77,9 @@ class FileSource:
     def _built(self, specs: TradeSpecs, rows: Ints) -> tuple[Trades, dict[int, str]]:
         """The trades at the ascending `rows`, and the reason for each that is faulty and so has no coupons."""
         coupons, faults = trade_coupons(specs, rows, self.spec, self.market.builder)
-        places, listed = np.empty(len(specs.ids), np.int32), rows.tolist()
+        places, listed = np.empty(len(specs.ids), np.int64), rows.tolist()
         places[rows] = np.arange(len(rows))
-        coupons["owner"] = places[coupons["owner"]]
+        coupons = coupons._replace(owner=places[coupons.owner])
         ids, books = (tuple(map(column.__getitem__, listed)) for column in (specs.ids, specs.books))
         return Trades(ids, books, tuple(zip(repeat(specs), listed)), coupons, self.market.setting), faults
 
@@ -127,7 +127,7 @@ class FileSource:
         setting = self.market.setting
         rows = np.flatnonzero(specs.start < setting.asof + 60)
         parts = np.array_split(rows, 1 + len(rows) // TRADES_AT_ONCE)
-        built = (trade_coupons(specs, part, self.spec, self.market.builder)[0] for part in parts)
+        built = (trade_coupons(specs, part, self.spec, self.market.builder)[0].table() for part in parts)
         tables = [np.compress(table["start"] < setting.asof + 60, table) for table in built]
         try:
             complete(resolve(joined(tables), setting), setting, specs.ids)

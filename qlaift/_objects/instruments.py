@@ -21,6 +21,7 @@ from qlaift._objects.market import Reading
 from qlaift._objects.pricers import includes_flows_on
 from qlaift._objects.standard import Standard, is_standard, read_standard
 from qlaift._objects.watch import Links
+from qlaift._rates.compact import Compact
 from qlaift._rates.coupons import NO_CURVE, Kind, coupons, joined, rows_of
 from qlaift._rates.fit import Fit
 from qlaift._rates.flows import resolve
@@ -226,4 +227,4 @@ class TradeReader:
         origins = tuple(
             Holding(*each[:3], k in self._bumped, reported[k], links) for k, each in enumerate(self._holdings)
         )
-        return Trades(tuple(self._ids), ("",) * len(origins), origins, table, self._context.setting())
+        return Trades(tuple(self._ids), ("",) * len(origins), origins, Compact.of(table), self._context.setting())

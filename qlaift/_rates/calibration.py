@@ -12,7 +12,7 @@ import numpy as np
 from qlaift import _tape, ad
 from qlaift._base.arrays import median
 from qlaift._base.errors import NonFiniteError, QlaiftError, UnsupportedError
-from qlaift._base.types import Floats
+from qlaift._base.types import Floats, Ints
 from qlaift._rates.curves import CurveSet
 from qlaift._rates.dates import iso
 from qlaift._rates.failures import failed_fit, undetermined_nodes
@@ -185,16 +185,21 @@ class Calibration:
             return self._stand_at(rates, state, exact).vjp(state_adjoint)
 
     @cached_property
-    def _live(self) -> ImpliedRates:
+    def _live(self) -> tuple[Ints, ImpliedRates]:
+        """The quotes that curves imply, fitted or not; and their rates."""
         quotes = self.model.quotes
-        return ImpliedRates(quotes, self._flows, self.curves, np.flatnonzero(~quotes.is_expired & ~quotes.is_direct))
+        live = np.flatnonzero(~quotes.is_expired & ~quotes.is_direct)
+        if len(live) > len(self.order):
+            return live, ImpliedRates(quotes, self._flows, self.curves, live)
+        return self.order, self.implied
 
     def fitted_rates(self, rates: Floats, state: Floats) -> Floats:
         """In quote order; NaN for an expired quote. A direct one is its own."""
         quotes = self.model.quotes
         fitted = np.where(quotes.is_expired, np.nan, rates)
-        if (is_implied := ~quotes.is_expired & ~quotes.is_direct).any():
-            fitted[is_implied] = self._live(state)
+        if (~quotes.is_expired & ~quotes.is_direct).any():
+            numbers, implied = self._live
+            fitted[numbers] = implied(state)
         return fitted
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Trades stored compactly. A book's coupons have few distinct shapes, so each keeps only its shape and amounts."""
+"""Trades as a book stores them: in lots, each with its distinct shapes and its coupons trade by trade."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qlaift._base.records import record
-from qlaift._base.types import Bools, Floats, Ints, Records
+from qlaift._base.types import Bools, Ints, Records
+from qlaift._rates.compact import Compact, Entries
 from qlaift._rates.coupons import coupons, joined
 from qlaift._rates.indexes import Setting
 from qlaift._rates.netting import Netted, shapes
@@ -20,31 +21,21 @@ COUPONS_AT_ONCE = 250_000  # bounds the memory that netting needs on the way
 LARGEST_MERGE = 2000  # trades; merging more would stall the add that sets it off
 
 
-class Entries(NamedTuple):
-    """One for each coupon, trade by trade."""
-
-    shape: Any
-    leg: Any
-    nominal: Floats
-    rate: Floats
-    gearing: Floats
-
-
 @dataclass(frozen=True, eq=False)
 class Lot:
     ids: tuple[str, ...]
     groups: tuple[str, ...]
     origins: tuple[Any, ...]
     shapes: Records
-    entries: Entries
+    entries: Entries  # trade by trade
     starts: Ints  # where each trade's entries begin, and where the last one's end
 
     @staticmethod
     def of(trades: Trades) -> "Lot":
-        table, order = trades.coupons, np.argsort(trades.coupons["owner"], kind="stable")
-        distinct, place = shapes(table)
-        entries = Entries(place[order].astype(np.int32), *(table[name][order] for name in Entries._fields[1:]))
-        starts = np.append(0, np.cumsum(np.bincount(table["owner"], minlength=len(trades.ids))))
+        table, owner, (shape, *amounts) = trades.compact
+        (distinct, place), order = shapes(table), np.argsort(owner, kind="stable")
+        entries = Entries(place.astype(np.int32)[shape[order]], *(column[order] for column in amounts))
+        starts = np.append(0, np.cumsum(np.bincount(owner, minlength=len(trades.ids))))
         return Lot(trades.ids, trades.groups, trades.origins, distinct, entries, starts)
 
     @staticmethod
@@ -98,11 +89,8 @@ class Lot:
         return int(np.count_nonzero(np.diff(self.starts) == 0))
 
     def trades(self, setting: Setting) -> Trades:
-        table = np.take(self.shapes, self.entries.shape)
-        for name, column in zip(Entries._fields[1:], self.entries[1:], strict=True):
-            table[name] = column
-        table["owner"] = np.repeat(np.arange(len(self)), np.diff(self.starts))
-        return Trades(self.ids, self.groups, self.origins, table, setting)
+        owner = np.repeat(np.arange(len(self)), np.diff(self.starts))
+        return Trades(self.ids, self.groups, self.origins, Compact(self.shapes, owner, self.entries), setting)
 
 
 class _Part(NamedTuple):

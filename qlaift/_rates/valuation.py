@@ -5,12 +5,13 @@ import numpy as np
 from qlaift import _tape
 from qlaift._base.errors import InputError
 from qlaift._base.types import Floats, Ints
+from qlaift._rates.compact import Entries
 from qlaift._rates.coupons import Kind, as_annuity, joined
 from qlaift._rates.curves import CurveSet
 from qlaift._rates.flows import Flows, resolve
 from qlaift._rates.gaps import describe_gaps
 from qlaift._rates.indexes import Setting
-from qlaift._rates.lots import Entries, Lot
+from qlaift._rates.lots import Lot
 from qlaift._rates.matrices import product, stacked
 from qlaift._rates.pricing import Pricer
 from qlaift._rates.quotes import BASIS_POINT
@@ -46,14 +47,9 @@ def trade_tape(lot: Lot, setting: Setting, curves: CurveSet, currency: str, grou
     for first in range(0, max(len(lot), 1), TRADES_AT_ONCE):
         starts = lot.starts[first : first + TRADES_AT_ONCE + 1]
         shape, _, nominal, rate, gearing = Entries(*(column[starts[0] : starts[-1]] for column in lot.entries))
-        owner, geared = np.repeat(np.arange(len(starts) - 1), np.diff(starts)), floats[shape]
-        amounts = Sparse.of(
-            np.append(owner, owner[geared]),
-            np.append(shape, second[shape[geared]]),
-            np.append(nominal * rate, (nominal * gearing)[geared]),
-            (len(starts) - 1, len(units)),
-        )
-        parts.append(amounts.times(unit_weights))
+        used = np.column_stack([shape, second[shape]]).ravel()
+        amounts = np.column_stack([nominal * rate, nominal * gearing * floats[shape]]).ravel()
+        parts.append(unit_weights.combined(2 * (starts - starts[0]), used, amounts))
     weights = stacked(parts)
     if groups is not None:
         size = int(groups.max(initial=-1)) + 1, weights.width

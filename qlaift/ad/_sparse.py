@@ -65,6 +65,13 @@ class Sparse:
     def times(self, other: "Sparse") -> "Sparse":
         return Sparse(*_tape.multiply(self, other), other.width)
 
+    def combined(self, starts: Ints, rows: Any, weights: Floats) -> "Sparse":
+        """Weighted sums of its rows, one for the entries from each start to the next. They may come in any order."""
+        used = np.flatnonzero(weights)
+        return Sparse(np.searchsorted(used, starts), rows[used].astype(np.int32), weights[used], self.height).times(
+            self
+        )
+
     def with_identity(self, size: int) -> "Sparse":
         """This matrix and an identity, as blocks along the diagonal."""
         starts = np.append(self.starts, self.starts[-1] + np.arange(1, size + 1))

@@ -78,9 +78,9 @@ def day_count_by_spelling(monkeypatch):
     monkeypatch.setitem(conventions.day_count_name._meaning, "actual365", "Act/360")
 
 
-def paid_late(table):
-    table["pay"] += 1
-    return table
+def paid_late(legs):
+    legs.shapes["pay"] += 1
+    return legs
 
 
 def pillar_moved(nodes):

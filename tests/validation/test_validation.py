@@ -12,6 +12,7 @@ import qlaift
 from qlaift._cli.main import main
 from qlaift._files.coupons.legs import LegBuilder
 from qlaift._rates.calibration import Calibration
+from qlaift._rates.compact import Compact
 from qlaift._validation import stock
 
 
@@ -67,9 +68,9 @@ def test_a_planted_wrong_coupon_fails(options, planted_in, tmp_path, monkeypatch
     fixed = LegBuilder.fixed
 
     def paid_a_day_late(self, start, end, terms):
-        table = fixed(self, start, end, terms)
+        table = fixed(self, start, end, terms).table()
         table["pay"][0] += (len(start) < 5) == (planted_in == "trades")
-        return table
+        return Compact.of(table)
 
     monkeypatch.setattr(LegBuilder, "fixed", paid_a_day_late)
     failed = failures(qlaift.validate(qlaift.load(small_market(tmp_path, options), TRADES)))

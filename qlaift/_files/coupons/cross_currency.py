@@ -69,7 +69,7 @@ def basis_swap(quote: QuoteSpec, market: MarketSpec, builder: LegBuilder) -> tup
     quoted = pair.leg_terms(market.indexes[quote.spread_on or ""])
     other, legs = replace(pair.leg_terms(market.indexes[quote.other_index or ""]), **quoted.schedule_terms()), []
     for terms, opposite in ((other, quoted), (quoted, other)):
-        leg = builder.floating(*dates, terms, market.index_number(terms.name))
+        leg = builder.floating(*dates, terms, market.index_number(terms.name)).table()
         leg["discount"] = curves[terms.currency]
         if resets := quote.reset == terms.currency:
             leg["reset"], leg["reset_fixing"], leg["reset_curve"] = leg["start"], OVER_TODAYS, curves[opposite.currency]
@@ -88,7 +88,7 @@ def swap_legs(
             whole.floating(*dates, terms, market.index_number(terms.name))
             if terms
             else whole.fixed(*dates, product.index)
-        )
+        ).table()
         leg["owner"] = owner = members[leg["owner"]]
         leg["leg"], leg["rate"], leg["discount"] = number, rates[number][owner], product.discounts[number]
         leg["nominal"] = sign * notionals[number][owner]

@@ -13,6 +13,7 @@ from qlaift._dates import names
 from qlaift._dates.schedules import forecast_periods, periods
 from qlaift._dates.time import each_date
 from qlaift._files.conventions import Conventions
+from qlaift._rates.compact import Compact
 from qlaift._rates.coupons import Kind, coupons, fra_coupons
 
 
@@ -30,7 +31,7 @@ class LegBuilder:
 
     def _leg(
         self, start: Ints, end: Ints, tenor: str, day_count: str, terms: Conventions, fill: Callable[[Records], None]
-    ) -> Records:
+    ) -> Compact:
         """A book's trades share most periods, so each distinct one is built once. `fill` adds its rate's terms."""
         owner, start, end = periods(
             start, end, tenor, self.calendars[terms.calendar], terms.roll, terms.stub, terms.end_of_month
@@ -44,14 +45,12 @@ class LegBuilder:
         if (begun := start < self.asof).any():
             shapes["elapsed"][begun] = fraction(start[begun], np.minimum(end[begun], self.asof))
         fill(shapes)
-        table = np.take(shapes, place)
-        table["owner"] = owner[due]
-        return table
+        return Compact.units(shapes, owner[due], place)
 
-    def fixed(self, start: Ints, end: Ints, terms: Conventions) -> Records:
+    def fixed(self, start: Ints, end: Ints, terms: Conventions) -> Compact:
         return self._leg(start, end, terms.fixed_frequency, terms.fixed_day_count, terms, _fill_fixed)
 
-    def floating(self, start: Ints, end: Ints, terms: Conventions, index: int) -> Records:
+    def floating(self, start: Ints, end: Ints, terms: Conventions, index: int) -> Compact:
         fill = partial(self._fill_floating, terms, index)
         return self._leg(start, end, terms.float_frequency, terms.day_count, terms, fill)
 
@@ -74,9 +73,9 @@ class LegBuilder:
         roll = names.roll(terms.index_roll)
         return each_date(lambda day: calendar.advance(day, step, roll, terms.index_end_of_month), dates)
 
-    def fras(self, start: Ints, end: Ints, terms: Conventions, index: int) -> Records:
+    def fras(self, start: Ints, end: Ints, terms: Conventions, index: int) -> Compact:
         calendar = self.calendars[terms.fixing_calendar]
         start, end = (calendar.adjust(dates, names.roll(terms.index_roll)) for dates in (start, end))
         fixing, accrual = calendar.advance(start, -terms.fixing_days), names.day_count(terms.day_count)(start, end)
         table = fra_coupons(index, start, end, owner=np.arange(len(start)), fixing=fixing, accrual=accrual)
-        return np.compress(start > self.asof, table)
+        return Compact.of(np.compress(start > self.asof, table))

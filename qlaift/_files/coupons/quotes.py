@@ -14,7 +14,7 @@ from qlaift._files.conventions import Conventions, tenor_end
 from qlaift._files.coupons.cross_currency import basis_swap, swap_points
 from qlaift._files.coupons.legs import LegBuilder
 from qlaift._files.specs import TWO_SWAPS, MarketSpec, QuoteSpec
-from qlaift._rates.coupons import Kind, coupons, joined, par_quote, rate_quote, simple_rate
+from qlaift._rates.coupons import Kind, coupons, joined, par_quote, rate_quote, rows_of, simple_rate
 
 # Coupons and the pillar; no coupons if the quote has expired.
 Built = tuple[Records, int]
@@ -83,16 +83,16 @@ def _swaps(quotes: Sequence[QuoteSpec], terms: Conventions, market: MarketSpec, 
     """Quotes that differ only in their dates."""
     start, end = np.array([swap_dates(quote, terms, market) for quote in quotes]).T
     if quotes[0].kind == "basis" and quotes[0].spread_on != TWO_SWAPS:
-        quoted, other = (
+        legs = [
             builder.floating(start, end, leg, market.index_number(leg.name)) for leg in basis_legs(quotes[0], market)
-        )
+        ]
     else:
-        quoted = builder.fixed(start, end, terms)
-        other = builder.floating(start, end, terms, market.index_number(terms.name))
+        legs = [builder.fixed(start, end, terms), builder.floating(start, end, terms, market.index_number(terms.name))]
+    quoted, other = (leg.table() for leg in legs)
     quoted["discount"] = other["discount"] = market.discount_of(market.curve_named(quotes[0].curve))
     built, fixing_calendar = [], builder.calendars[terms.fixing_calendar]
     for k in range(len(quotes)):
-        annuity, balance = (np.compress(leg["owner"] == k, leg) for leg in (quoted, other))
+        annuity, balance = (leg[rows_of(k, leg["owner"])] for leg in (quoted, other))
         if not len(annuity) or not len(balance) or annuity["end"][-1] <= builder.asof:
             if end[k] > builder.asof:
                 raise InputError("its start and maturity roll to the same day. Lengthen the tenor.")

@@ -3,12 +3,13 @@
 import numpy as np
 
 from qlaift._base.errors import InputError
-from qlaift._base.types import Ints, Records
+from qlaift._base.types import Ints
 from qlaift._dates import names
+from qlaift._files.conventions import Conventions
 from qlaift._files.coupons.cross_currency import forward_legs, swap_legs
 from qlaift._files.coupons.legs import LegBuilder
 from qlaift._files.specs import AnyProduct, CrossCurrencySwap, FxForward, MarketSpec, Product, TradeSpecs
-from qlaift._rates.coupons import joined
+from qlaift._rates.compact import Compact
 from qlaift._rates.dates import iso
 
 MOST_PERIODS = 2400
@@ -36,12 +37,12 @@ def _faults(trades: TradeSpecs, members: Ints, product: AnyProduct, builder: Leg
 
 def _legs(
     trades: TradeSpecs, members: Ints, product: AnyProduct, market: MarketSpec, builder: LegBuilder
-) -> list[Records]:
+) -> list[Compact]:
     """Leg 0 is the fixed one, or the other index's; leg 1 floats on the trade's index."""
     if isinstance(product, FxForward):
-        return forward_legs(trades, members, product, builder)
+        return list(map(Compact.of, forward_legs(trades, members, product, builder)))
     if isinstance(product, CrossCurrencySwap):
-        return swap_legs(trades, members, product, market, builder)
+        return list(map(Compact.of, swap_legs(trades, members, product, market, builder)))
     terms, start, end = product.index, trades.start[members], trades.maturity[members]
     index = market.index_number(terms.name)
     if product.kind == "fra":
@@ -54,22 +55,30 @@ def _legs(
             else builder.fixed(start, end, terms)
         )
         legs = [(first, 0, -1.0, trades.rate), (builder.floating(start, end, terms, index), 1, 1.0, trades.spread)]
-    for table, leg, sign, rates in legs:
-        table["owner"] = owner = members[table["owner"]]
-        table["leg"], table["nominal"], table["rate"] = leg, sign * trades.notional[owner], rates[owner]
-        table["discount"] = product.discount
-        for trade in trades.amortisation.keys() & set(members.tolist()) if trades.amortisation else ():
-            dates, fractions = zip(*trades.amortisation[trade], strict=True)
-            steps = builder.calendars[terms.calendar].adjust(dates, names.roll(terms.roll))
-            own = table[np.searchsorted(owner, trade) : np.searchsorted(owner, trade, "right")]
-            own["nominal"] *= np.array([1.0, *fractions])[np.searchsorted(steps, own["start"], "right")]
-    return [table for table, *_ in legs]
+    built = []
+    for units, leg, sign, rates in legs:
+        units.shapes["discount"], owner = product.discount, members[units.owner]
+        amounts = {"leg": np.full(len(owner), leg, np.int8), "nominal": sign * trades.notional[owner]}
+        built.append(units._replace(owner=owner).with_entries(**amounts, rate=rates[owner]))
+        if amortising := trades.amortisation and trades.amortisation.keys() & set(members.tolist()):
+            _amortise(built[-1], {trade: trades.amortisation[trade] for trade in amortising}, terms, builder)
+    return built
 
 
-def _lockout_faults(table: Records, product: AnyProduct, builder: LegBuilder) -> dict[int, str]:
+def _amortise(
+    leg: Compact, schedules: dict[int, tuple[tuple[int, float], ...]], terms: Conventions, builder: LegBuilder
+) -> None:
+    starts = leg.column("start")
+    for trade, schedule in schedules.items():
+        (dates, fractions), own = zip(*schedule, strict=True), slice(*np.searchsorted(leg.owner, [trade, trade + 1]))
+        steps = builder.calendars[terms.calendar].adjust(dates, names.roll(terms.roll))
+        leg.entries.nominal[own] *= np.array([1.0, *fractions])[np.searchsorted(steps, starts[own], "right")]
+
+
+def _lockout_faults(leg: Compact, product: AnyProduct, builder: LegBuilder) -> dict[int, str]:
     faults = {}
     for terms in () if isinstance(product, FxForward) else filter(None, (product.index, product.other_index)):
-        if terms.is_overnight and terms.lockout and len(own := np.compress(table["lockout"] > 0, table)):
+        if terms.is_overnight and terms.lockout and len(own := leg.take(leg.column("lockout") > 0).table()):
             days = builder.calendars[terms.fixing_calendar].business_days(np.append(own["first"], own["last"]))
             count = np.searchsorted(days, own["last"]) - np.searchsorted(days, own["first"], "right") + 1
             for row in own[count <= terms.lockout]:
@@ -79,9 +88,9 @@ def _lockout_faults(table: Records, product: AnyProduct, builder: LegBuilder) ->
 
 def trade_coupons(
     trades: TradeSpecs, rows: Ints, market: MarketSpec, builder: LegBuilder
-) -> tuple[Records, dict[int, str]]:
+) -> tuple[Compact, dict[int, str]]:
     """The unpaid coupons of the trades at `rows`, which own them; and the reason for each that is faulty."""
-    tables: list[Records] = []
+    tables: list[Compact] = []
     faults: dict[int, str] = {}
     groups = [(product, rows[trades.product[rows] == k]) for k, product in enumerate(trades.products)]
     groups = [group for group in groups if len(group[1])]
@@ -101,5 +110,5 @@ def trade_coupons(
         for leg in legs:
             found |= _lockout_faults(leg, product, builder)
         faults |= found
-        tables += [np.compress(~np.isin(leg["owner"], list(found)), leg) if found else leg for leg in legs]
-    return joined(tables), faults
+        tables += [leg.take(~np.isin(leg.owner, list(found))) if found else leg for leg in legs]
+    return Compact.joined(tables), faults
