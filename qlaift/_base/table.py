@@ -2,7 +2,6 @@
 
 import csv
 import datetime
-import html
 import io
 import math
 import re
@@ -111,6 +110,8 @@ def as_text(table: Table, limit: int | None = None) -> str:
 
 
 def as_html(table: Table) -> str:
+    import html  # its table of entities would slow every start-up
+
     sides = ["left" if is_text else "right" for is_text in _is_text(table)]
     rows = [
         "".join(

@@ -90,18 +90,20 @@ def _swaps(quotes: Sequence[QuoteSpec], terms: Conventions, market: MarketSpec, 
         legs = [builder.fixed(start, end, terms), builder.floating(start, end, terms, market.index_number(terms.name))]
     quoted, other = (leg.table() for leg in legs)
     quoted["discount"] = other["discount"] = market.discount_of(market.curve_named(quotes[0].curve))
-    built, fixing_calendar = [], builder.calendars[terms.fixing_calendar]
+    flows = par_quote(other, quoted)
+    flows = np.take(flows, np.argsort(flows["owner"], kind="stable"))
+    # An overnight period that ends on a fixing holiday needs the curve up to the next fixing day.
+    reach, floats = np.maximum(flows["pay"], flows["end"]), flows["last"] > 0
+    lasts = builder.calendars[terms.fixing_calendar].adjust(flows["last"][floats], ql.Following)
+    reach[floats], built = np.maximum(reach[floats], lasts), []
     for k in range(len(quotes)):
-        annuity, balance = (leg[rows_of(k, leg["owner"])] for leg in (quoted, other))
-        if not len(annuity) or not len(balance) or annuity["end"][-1] <= builder.asof:
-            if end[k] > builder.asof:
-                raise InputError("its start and maturity roll to the same day. Lengthen the tenor.")
+        annuity, balance = (leg["end"][rows_of(k, leg["owner"])] for leg in (quoted, other))
+        if len(annuity) and len(balance) and annuity[-1] > builder.asof:
+            built.append((flows[own := rows_of(k, flows["owner"])], int(reach[own].max())))
+        elif end[k] > builder.asof:
+            raise InputError("its start and maturity roll to the same day. Lengthen the tenor.")
+        else:
             built.append((coupons(0), int(end[k])))
-            continue
-        flows = par_quote(balance, annuity)
-        # An overnight period that ends on a fixing holiday needs the curve up to the next fixing day.
-        last = fixing_calendar.adjust([flows["last"].max()], ql.Following)[0]
-        built.append((flows, int(max(flows["pay"].max(), flows["end"].max(), last))))
     return built
 
 
