@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,12 @@ class Fit:
         values = calibration.model.quotes.values if values is None else values
         fit = _from_first_guess(calibration, values)
         return fit._beside(fit._other_starts()) if calibration.may_have_several_minima else fit
+
+    def __setstate__(self, pickled: dict[str, Any]) -> None:
+        """Another version may have laid out the state differently. Then its numbers would be misread."""
+        vars(self).update(pickled)
+        if len(self.state) != self.curves.state_size:
+            vars(self).update(vars(Fit.of(self.calibration, self.values)))
 
     @property
     def model(self) -> MarketModel:
