@@ -68,6 +68,8 @@ def _leave(statuses: list[int]) -> None:
 def run() -> NoReturn:
     # Our matrices are too small to gain from threads, which cost start-up time and add jitter.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A scheduler may start us with either stream closed.
+    sys.stdout, sys.stderr = (stream or open(os.devnull, "w") for stream in (sys.stdout, sys.stderr))  # noqa: SIM115
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Redirected results are UTF-8 like those of --out, whatever the locale.
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")

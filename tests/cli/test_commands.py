@@ -133,3 +133,9 @@ def test_start_up_imports_nothing_heavy(desk):
     ).stdout.split()
     assert "qlaift._tape" in loaded
     assert not {"scipy", "pandas", "matplotlib", "rich", "pyarrow", "jinja2", "distributed", "numpy.ma"} & set(loaded)
+
+
+def test_a_closed_standard_output_does_not_fail_a_command(desk, tmp_path):
+    command = [sys.executable, "-m", "qlaift", "risk", *desk, "--out", tmp_path / "risk.json"]
+    assert subprocess.run(["sh", "-c", '"$@" >&-', "sh", *command]).returncode == 0
+    assert json.loads((tmp_path / "risk.json").read_text())["npv"] == pytest.approx(qlaift.load(*desk).risk().npv)
