@@ -11,11 +11,11 @@ import numpy as np
 
 from qlaift import _tape, ad
 from qlaift._base.arrays import median
-from qlaift._base.errors import NonFiniteError, QlaiftError, UnsupportedError
+from qlaift._base.errors import NonFiniteError, QlaiftError
 from qlaift._base.types import Floats, Ints
 from qlaift._rates.curves import CurveSet
-from qlaift._rates.dates import iso
 from qlaift._rates.failures import failed_fit, undetermined_nodes
+from qlaift._rates.floors import Floors
 from qlaift._rates.flows import resolve
 from qlaift._rates.implied import ImpliedRates
 from qlaift._rates.layers import Fitted
@@ -46,8 +46,7 @@ class Calibration:
         self.is_exact_fit = not self._smoothed and len(fitted) == len(self.curves.parameter_positions)
         self.fits_kinks = any(grid.layer.scheme.has_kinks for grid in self.curves.fitted)
         self.may_have_several_minima = self.fits_kinks and not self.is_exact_fit
-        self._floored = [grid for grid in self.curves.grids if grid.layer.scheme.needs_positive_forwards]
-        self._falling = np.concatenate([np.arange(0), *(grid.positions for grid in self._floored)])
+        self._floors = Floors(self.curves)
         reach = np.where(quotes.is_in_pips, np.inf, LARGEST_NEAR_MOVE)
         self.near_moves = -reach, reach
         self._tape = trace(self._state, quotes.to_rates(quotes.values))[0]
@@ -115,7 +114,7 @@ class Calibration:
         # A flat curve sits on every kink at once, so start from the log-linear fit.
         simpler = self._log_linear
         state = simpler.solve(rates, simpler.flat_guess(rates), False)
-        self._require_positive_forwards(state[simpler.curves.node_positions])
+        self._floors.require_at(state[simpler.curves.node_positions])
         return state[simpler.curves.parameter_positions]
 
     def solve(self, rates: Floats, start: Floats, is_near: bool) -> Floats:
@@ -125,8 +124,8 @@ class Calibration:
             if self.node:
                 self.node.start_from(start, is_near)
             state = self._tape.replay(rates)
-            if self._floored and self._has_risen(state):
-                self._require_positive_forwards(state[self.curves.node_positions])
+            if self._floors.are_broken(state):
+                self._floors.require_at(state[self.curves.node_positions])
             state.flags.writeable = False
             self._standing = state
         return state
@@ -138,11 +137,8 @@ class Calibration:
             if self.node:
                 self.node.start_each(starts)
             states = self._tape.replay_each(rates)
-            return None if self._floored and self._has_risen(states.T) else states
+            return None if self._floors.are_broken(states.T) else states
         return None
-
-    def _has_risen(self, state: Floats) -> bool:
-        return bool((state[self._falling] >= state[self._falling - 1]).any())
 
     def explained(self, error: QlaiftError, rates: Floats) -> QlaiftError:
         """Pillars that are undetermined even on flat curves are the market's fault, not that of these quotes."""
@@ -152,15 +148,6 @@ class Calibration:
             if jacobian is not None and (undetermined := undetermined_nodes(self.curves, jacobian)):
                 return undetermined
         return failed_fit(self.model, rates, self.order, error, self.may_have_several_minima)
-
-    def _require_positive_forwards(self, nodes: Floats) -> None:
-        for grid in self._floored:
-            if (forwards := grid.layer.forwards(nodes[grid.nodes])).min() <= 0:
-                raise UnsupportedError(
-                    f"curve {self.model.curves[grid.curve].name}: convex_monotone keeps forwards positive, but the "
-                    f"quotes need a negative one before {iso(grid.layer.pillars[forwards.argmin()])}. Use another "
-                    "interpolation."
-                )
 
     def _stand_at(self, rates: Floats, state: Floats, exact: bool) -> _tape.Tape:
         if self._standing is not state:

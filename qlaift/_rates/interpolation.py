@@ -72,8 +72,9 @@ class Interpolation:
         return self.pieces.has_kinks
 
     @property
-    def needs_positive_forwards(self) -> bool:
-        return isinstance(self.pieces, ConvexMonotone) and self.pieces.is_positive and self.holds == "mean forwards"
+    def needs_positive_rates(self) -> bool:
+        """Those that it holds: forwards, or zero rates."""
+        return isinstance(self.pieces, ConvexMonotone) and self.pieces.is_positive
 
     def coefficients(self, curves: Sequence[Nodes]) -> list[list[Any]]:
         """For each curve, arrays to be joined. Curves come together as one long array is swept faster than several."""

@@ -318,3 +318,24 @@ def test_curves_that_cannot_be_read_name_a_remedy():
     ):
         with pytest.raises(qlaift.QlaiftError, match=f"curve C: .*{message}"):
             Market([Curve("C", **terms)])
+
+
+@pytest.mark.parametrize("moved", [[-0.0016, 0.001], [0.0024, 0.0007, -0.0014, 0.0029]])
+def test_a_convex_monotone_zero_curve_refuses_to_follow_rates_below_zero(moved):
+    ql.Settings.instance().evaluationDate = TODAY
+    quotes = [ql.SimpleQuote(0.002 + 0.0005 * k) for k in range(len(moved))]
+    helpers = [
+        ql.DepositRateHelper(ql.QuoteHandle(quote), ql.Period(tenor), 0, CALENDAR, ql.Following, False, ACT360)
+        for tenor, quote in zip(["3M", "1Y", "2Y", "3Y"], quotes, strict=False)
+    ]
+    curve = ql.PiecewiseConvexMonotoneZero(0, CALENDAR, helpers, ql.Actual365Fixed())
+    market = qlaift.Market([qlaift.Curve("E", helpers, term_structure=curve)])
+    book = qlaift.Book(market, [ql.SimpleCashFlow(1e8, TODAY + 200)], discount="E")
+    assert book.risk().npv == pytest.approx(1e8 * curve.discount(TODAY + 200), abs=1e-3)
+    shifts = zip(market.quote_ids, (moved - market.quotes).tolist(), strict=True)
+    with pytest.raises(qlaift.SolveError, match="keeps zero rates positive"):
+        book.scenarios([{"scenario": "down", "type": "quote", "target": k, "shift": shift} for k, shift in shifts])
+    for quote, rate in zip(quotes, moved, strict=True):
+        quote.setValue(rate)
+    with pytest.raises(qlaift.UnsupportedError, match="keeps zero rates positive"):
+        book.risk()
