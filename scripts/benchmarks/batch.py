@@ -3,6 +3,7 @@
 import json
 from argparse import Namespace
 from pathlib import Path
+from statistics import median
 
 import qlaift
 from benchmarks.harness import DESK, agree, bump_loop, command, report, synthetic_trades
@@ -15,9 +16,10 @@ LARGEST_CHECKED = 100_000  # against a Book
 def batch(options: Namespace, scratch: Path) -> None:
     """qlaift batch to Parquet on two cores, against one bump loop of 1,000 trades"""
     for count in (10_000, 100_000, *[1_000_000] * options.million):
-        files, out = (DESK / "market.toml", synthetic_trades(scratch, count)), scratch / f"batch-{count}"
-        seconds, peak = command("batch", *files, "--out", out, "--workers", "2")
-        summary = json.loads((out / "summary.json").read_text())
+        files = DESK / "market.toml", synthetic_trades(scratch, count)
+        outs = [scratch / f"batch-{count}-{run}" for run in range(3 if count <= LARGEST_CHECKED else 1)]
+        times, peaks = zip(*(command("batch", *files, "--out", out, "--workers", "2") for out in outs), strict=True)
+        seconds, peak, summary = median(times), max(peaks), json.loads((outs[0] / "summary.json").read_text())
         agree("the trades priced", summary["priced"], count, 0)
         if count <= LARGEST_CHECKED:
             ladder = [row["delta"] for row in summary["quotes"]]

@@ -87,16 +87,16 @@ def quotes(options: Namespace, scratch: Path) -> None:
 
 def soak(options: Namespace, scratch: Path) -> None:
     """100,000 ticks"""
-    book = qlaift.load(DESK / "market.toml", DESK / "trades.csv")
-    base, opening, medians, memory = book.market.quotes, book.risk(), [], []
+    book, fresh = (qlaift.load(DESK / "market.toml", DESK / "trades.csv") for _ in range(2))
+    base, opening, memory = book.market.quotes, book.risk(), []
     for seed in range(100):
-        medians.append(np.median(ticks(book, moved_quotes(base, 1000, seed))[0]))
+        ticks(book, moved_quotes(base, 1000, seed))
         memory.append(resident_megabytes())
     agree("the ladder back at the opening quotes", ticks(book, [base])[1].delta, opening.delta, 1e-11)
-    first, last = np.median(medians[:20]), np.median(medians[-20:])
-    report(
-        "a tick in the first / last 20,000", f"{milliseconds(first)} / {milliseconds(last)}", last / first, most=1.25
-    )
+    # In turns, since the machine's own speed drifts more over such a run than the target allows.
+    turns = [[ticks(each, moved_quotes(base, 100, seed))[0] for each in (book, fresh)] for seed in range(20)]
+    worn, new = np.median(turns, axis=(0, 2))
+    report("a tick after them / freshly loaded", f"{milliseconds(worn)} / {milliseconds(new)}", worn / new, most=1.25)
     report("memory after 2,000 / 100,000", f"{memory[1]:.1f} / {memory[-1]:.1f} MB", memory[-1] / memory[1], most=1.01)
 
 
