@@ -19,6 +19,12 @@ class Entries(NamedTuple):
     rate: Floats
     gearing: Floats
 
+    def take(self, rows: Ints | Bools, shapes: Records) -> tuple[Records, "Entries"]:
+        """The shapes that those rows use, and the rows as entries on these alone."""
+        entries = Entries(*(column[rows] for column in self))
+        used, place = np.unique(entries.shape, return_inverse=True)
+        return np.take(shapes, used), entries._replace(shape=place.astype(np.int32))
+
 
 AMOUNTS = Entries._fields[1:]
 
@@ -52,9 +58,8 @@ class Compact(NamedTuple):
         return self._replace(entries=self.entries._replace(**columns))
 
     def take(self, rows: Ints | Bools) -> "Compact":
-        entries = Entries(*(column[rows] for column in self.entries))
-        used, place = np.unique(entries.shape, return_inverse=True)
-        return Compact(np.take(self.shapes, used), self.owner[rows], entries._replace(shape=place.astype(np.int32)))
+        shapes, entries = self.entries.take(rows, self.shapes)
+        return Compact(shapes, self.owner[rows], entries)
 
     def column(self, name: str) -> Any:
         """A field of the shapes, for each coupon."""

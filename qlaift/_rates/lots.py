@@ -65,11 +65,9 @@ class Lot:
 
     def take(self, rows: Ints) -> "Lot":
         counts = self.starts[rows + 1] - self.starts[rows]
-        entries = Entries(*(column[ranges(self.starts[rows], counts)] for column in self.entries))
-        used, place = np.unique(entries.shape, return_inverse=True)
+        used, entries = self.entries.take(ranges(self.starts[rows], counts), self.shapes)
         ids, groups, origins = (tuple(each[k] for k in rows.tolist()) for each in (self.ids, self.groups, self.origins))
-        entries = entries._replace(shape=place.astype(np.int32))
-        return Lot(ids, groups, origins, np.take(self.shapes, used), entries, np.append(0, np.cumsum(counts)))
+        return Lot(ids, groups, origins, used, entries, np.append(0, np.cumsum(counts)))
 
     def netted(self) -> Netted:
         shape, _, nominal, rate, gearing = self.entries

@@ -10,6 +10,7 @@ from qlaift._files.coupons.cross_currency import forward_legs, swap_legs
 from qlaift._files.coupons.legs import LegBuilder
 from qlaift._files.specs import AnyProduct, CrossCurrencySwap, FxForward, MarketSpec, Product, TradeSpecs
 from qlaift._rates.compact import Compact
+from qlaift._rates.coupons import rows_of
 from qlaift._rates.dates import iso
 
 MOST_PERIODS = 2400
@@ -55,13 +56,14 @@ def _legs(
             else builder.fixed(start, end, terms)
         )
         legs = [(first, 0, -1.0, trades.rate), (builder.floating(start, end, terms, index), 1, 1.0, trades.spread)]
-    built = []
+    amortising = trades.amortisation.keys() & members.tolist() if trades.amortisation else ()
+    schedules, built = {trade: trades.amortisation[trade] for trade in amortising}, []
     for units, leg, sign, rates in legs:
         units.shapes["discount"], owner = product.discount, members[units.owner]
         amounts = {"leg": np.full(len(owner), leg, np.int8), "nominal": sign * trades.notional[owner]}
         built.append(units._replace(owner=owner).with_entries(**amounts, rate=rates[owner]))
-        if amortising := trades.amortisation and trades.amortisation.keys() & set(members.tolist()):
-            _amortise(built[-1], {trade: trades.amortisation[trade] for trade in amortising}, terms, builder)
+        if schedules:
+            _amortise(built[-1], schedules, terms, builder)
     return built
 
 
@@ -70,7 +72,7 @@ def _amortise(
 ) -> None:
     starts = leg.column("start")
     for trade, schedule in schedules.items():
-        (dates, fractions), own = zip(*schedule, strict=True), slice(*np.searchsorted(leg.owner, [trade, trade + 1]))
+        (dates, fractions), own = zip(*schedule, strict=True), rows_of(trade, leg.owner)
         steps = builder.calendars[terms.calendar].adjust(dates, names.roll(terms.roll))
         leg.entries.nominal[own] *= np.array([1.0, *fractions])[np.searchsorted(steps, starts[own], "right")]
 
