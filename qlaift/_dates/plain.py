@@ -23,15 +23,6 @@ class BusinessDays:
         return self.days
 
 
-def all_business_days(calendar: Any, known: Ints) -> Ints:
-    """Those `known` stay as they are. Some calendars refuse years that they have no table for."""
-    with suppress(RuntimeError):
-        holidays = [day.serialNumber() for day in calendar.holidayList(ql.Date(_FIRST), ql.Date(_LAST), True)]
-        days = np.setdiff1d(np.arange(_FIRST, _LAST + 1), holidays)
-        return np.concatenate([days[days < known[0]], known, days[days > known[-1]]]) if len(known) else days
-    return known
-
-
 @cache
 def _day_counters() -> dict[str, Any]:
     counters = []

@@ -3,6 +3,7 @@ is asked once for each distinct date.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from itertools import repeat
 from operator import attrgetter
@@ -16,7 +17,7 @@ from qlaift._base.arrays import distinct
 from qlaift._base.errors import InputError
 from qlaift._base.types import Bools, Floats, Ints
 from qlaift._dates.months import month_and_day, month_of
-from qlaift._dates.plain import BusinessDays, all_business_days, counter_from, counter_recipe
+from qlaift._dates.plain import BusinessDays, counter_from, counter_recipe
 from qlaift._rates.dates import EARLIEST, LATEST, iso, serial
 
 date: Callable[[int], Any] = cache(ql.Date)
@@ -91,7 +92,12 @@ class Calendar:
         self._days, self._low, self._high = np.empty(0, np.int64), serial(LATEST), serial(EARLIEST)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return BusinessDays, (all_business_days(self.calendar, self._days),)
+        """The days in its table stay as they are. Some calendars refuse years that they have no holidays for."""
+        days = known = self._days
+        with suppress(RuntimeError):
+            days = self._between(serial(EARLIEST), serial(LATEST) - 1)
+            days = np.concatenate([days[days < known[0]], known, days[days > known[-1]]]) if len(known) else days
+        return BusinessDays, (days,)
 
     def business_days(self, dates: Any, margin: int = 0) -> Ints:
         if not np.size(dates):
