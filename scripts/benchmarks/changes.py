@@ -18,6 +18,7 @@ from benchmarks.harness import (
     milliseconds,
     moved_quotes,
     report,
+    report_wear,
     resident_megabytes,
     synthetic_trades,
     ticks,
@@ -62,10 +63,7 @@ def changes(options: Namespace, scratch: Path) -> None:
         gc.collect()
         memory.append(resident_megabytes())
     fresh, markets = qlaift.load(DESK / "market.toml", list(held)), moved_quotes(book.market.quotes, 200, 0)
-    (worn, result), (unworn, expected) = ticks(book, markets), ticks(fresh, markets)
+    result, expected = (ticks(each, markets)[1] for each in (book, fresh))
     agree("the ladder after 10,000 changes", result.delta, expected.delta, 1e-10)
-    for _ in range(4):
-        worn, unworn = worn + ticks(book, markets)[0], unworn + ticks(fresh, markets)[0]
-    figures = f"{milliseconds(worn)} / {milliseconds(unworn)}"
-    report("a tick after 10,000 changes / freshly loaded", figures, np.median(worn) / np.median(unworn), most=1.5)
+    report_wear("a tick after 10,000 changes", book, fresh, most=1.5)
     report("memory after 2,600 / 10,000", f"{memory[0]:.1f} / {memory[1]:.1f} MB", memory[1] / memory[0], most=1.02)

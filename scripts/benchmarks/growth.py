@@ -15,6 +15,7 @@ from benchmarks.harness import (
     milliseconds,
     moved_quotes,
     report,
+    report_wear,
     resident_megabytes,
     synthetic_trades,
     ticks,
@@ -93,10 +94,7 @@ def soak(options: Namespace, scratch: Path) -> None:
         ticks(book, moved_quotes(base, 1000, seed))
         memory.append(resident_megabytes())
     agree("the ladder back at the opening quotes", ticks(book, [base])[1].delta, opening.delta, 1e-11)
-    # In turns, since the machine's own speed drifts more over such a run than the target allows.
-    turns = [[ticks(each, moved_quotes(base, 100, seed))[0] for each in (book, fresh)] for seed in range(20)]
-    worn, new = np.median(turns, axis=(0, 2))
-    report("a tick after them / freshly loaded", f"{milliseconds(worn)} / {milliseconds(new)}", worn / new, most=1.25)
+    report_wear("a tick after them", book, fresh, most=1.25)
     report("memory after 2,000 / 100,000", f"{memory[1]:.1f} / {memory[-1]:.1f} MB", memory[-1] / memory[1], most=1.01)
 
 

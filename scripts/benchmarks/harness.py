@@ -64,6 +64,14 @@ def ticks(book: qlaift.Book, markets: Any, by: Any = "book") -> tuple[list[float
     return times, risk
 
 
+def report_wear(what: str, worn: qlaift.Book, fresh: qlaift.Book, most: float) -> None:
+    """Their ticks take turns, since the machine's own speed drifts by more than a target allows."""
+    base = fresh.market.quotes
+    turns = [[ticks(book, moved_quotes(base, 100, seed))[0] for book in (worn, fresh)] for seed in range(20)]
+    old, new = np.median(turns, axis=(0, 2))
+    report(f"{what} / freshly loaded", f"{milliseconds(old)} / {milliseconds(new)}", old / new, most=most)
+
+
 def command(*arguments: Any) -> tuple[float, float]:
     """The seconds that a qlaift process takes, and the peak megabytes of it or any of its workers."""
     # A child's peak starts from that of its parent, so a small process stands between us.
