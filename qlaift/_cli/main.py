@@ -59,10 +59,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _leave(statuses: list[int]) -> None:
     """Once a command has ended, spares the interpreter freeing QuantLib object by object."""
-    for status in statuses:
+    if statuses:
         sys.stdout.flush()
         sys.stderr.flush()
-        os._exit(status)
+        os._exit(statuses[0])
 
 
 def run() -> NoReturn:

@@ -68,9 +68,8 @@ class Sparse:
     def combined(self, starts: Ints, rows: Any, weights: Floats) -> "Sparse":
         """Weighted sums of its rows, one for the entries from each start to the next. They may come in any order."""
         used = np.flatnonzero(weights)
-        return Sparse(np.searchsorted(used, starts), rows[used].astype(np.int32), weights[used], self.height).times(
-            self
-        )
+        unsorted = Sparse(np.searchsorted(used, starts), rows[used].astype(np.int32), weights[used], self.height)
+        return unsorted.times(self)
 
     def with_identity(self, size: int) -> "Sparse":
         """This matrix and an identity, as blocks along the diagonal."""
