@@ -1,4 +1,4 @@
-"""A book of trades on a market."""
+"""A book of trades on a market. Measures other than risk are imported on first use, to shorten start-up."""
 
 import os
 from collections.abc import Iterable
@@ -10,12 +10,9 @@ from qlaift._api.session import MarketSession, read_options
 from qlaift._api.source import FrozenSource, Source
 from qlaift._base.errors import InputError, listing, naming
 from qlaift._base.table import Matrix, Table
-from qlaift._measures import hedging, ladders, scenarios, trade_details
-from qlaift._measures.curves import zero_table
-from qlaift._measures.gamma import gamma_matrix
+from qlaift._measures import ladders
 from qlaift._measures.grouping import By, require_by
 from qlaift._measures.results import Risk, with_bumped
-from qlaift._measures.scenarios import Scenarios
 from qlaift._rates.book.position import Position
 from qlaift._rates.book.quantities import with_quantities
 from qlaift._rates.calibration.calibrator import Calibration
@@ -27,6 +24,8 @@ if TYPE_CHECKING:
     from qlaift._files.source import FileSource
     from qlaift._measures.buckets import Buckets
     from qlaift._measures.explain import Explanation
+    from qlaift._measures.hedging import Hedge, Method
+    from qlaift._measures.scenarios import Scenarios
     from qlaift._measures.theta.carry import Carry
     from qlaift._objects.source import ObjectSource
     from qlaift._objects.trades.bumping import BumpedTrades
@@ -156,10 +155,11 @@ class Book:
     def buckets(self, tenors: Iterable[str] | str | None = None, by: By = "book") -> "Buckets":
         """Each curve's risk at some tenors: to its zero rates, to its par rates, and the notionals that flatten it."""
         from qlaift._measures.buckets import buckets, read_tenors
+        from qlaift._measures.trade_details import require_values
 
         require_by(by)
         fit, position = self._fit_and_position()
-        trade_details.require_values(fit, position)
+        require_values(fit, position)
         return buckets(fit, position, read_tenors(tenors, fit.model.asof), by, self._file_source())
 
     def carry(self, horizon: str = "1D", by: By = "trade") -> "Carry":
@@ -187,24 +187,32 @@ class Book:
 
     def gamma(self) -> Matrix:
         """Second derivatives per bp², quotes × quotes, with the curvature of the calibration."""
+        from qlaift._measures.gamma import gamma_matrix
+
         return gamma_matrix(*self._fit_and_position())
 
     def zero_risk(self) -> Table:
         """Delta to each node's zero rate, the other nodes and the volatility quotes held fixed."""
+        from qlaift._measures.curves import zero_table
+
         return zero_table(*self._fit_and_position())
 
     def trades(self) -> Table:
         """Each trade's NPV, par rate, leg NPVs and accrued interest."""
+        from qlaift._measures.trade_details import trade_table
+
         with self._session.lock:
             fit, position, bumped = self._with_bumped()
             npvs = dict(zip(bumped.rows, bumped.npvs(fit), strict=True)) if bumped else None
-        return trade_details.trade_table(fit, position, npvs)
+        return trade_table(fit, position, npvs)
 
     def cash_flows(self) -> Table:
         """Every flow still to be paid, forecast and discounted."""
-        return trade_details.cash_flow_table(*self._fit_and_position())
+        from qlaift._measures.trade_details import cash_flow_table
 
-    def hedge(self, instruments: Any = None, method: hedging.Method = "least_squares") -> hedging.Hedge:
+        return cash_flow_table(*self._fit_and_position())
+
+    def hedge(self, instruments: Any = None, method: "Method" = "least_squares") -> "Hedge":
         """The risk in terms of `instruments`, and the sizes that flatten it.
 
         They are quote ids; a table like the quotes file, which needs no quotes; or, on a market of `Curve` objects,
@@ -212,7 +220,9 @@ class Book:
 
         "least_squares" comes closest to the ladder; "key_rates" matches the risk to zero rates at their maturities.
         """
-        if method not in get_args(hedging.Method):
+        from qlaift._measures.hedging import Method, hedge
+
+        if method not in get_args(Method):
             raise InputError(f"method must be 'least_squares' or 'key_rates', not {method!r}.")
         if isinstance(instruments, str) and instruments in self._market.quote_ids:
             instruments = [instruments]
@@ -224,14 +234,15 @@ class Book:
             others = bumped.ladders(fit)[1].sum(axis=0) if bumped else 0.0
             if instruments is not None and not are_ids:
                 instruments = self._session.source.instruments(instruments)
-        return hedging.hedge(fit, position, instruments, method, others)
+        return hedge(fit, position, instruments, method, others)
 
-    def scenarios(self, scenarios_table: Any, /, *, levels: bool = False) -> Scenarios:
+    def scenarios(self, scenarios_table: Any, /, *, levels: bool = False) -> "Scenarios":
         """The P&L of each scenario in a file, DataFrame or list of dictionaries. The market stays as it is.
 
         With `levels` a history holds the quotes themselves, and their daily changes are the scenarios.
         """
         from qlaift._files.scenarios import read_shifts
+        from qlaift._measures.scenarios import scenarios
 
         with self._session.lock:
             fit, position, bumped = self._with_bumped()
@@ -239,7 +250,7 @@ class Book:
             if bumped and zero_shifts:
                 raise _bumping_error(bumped)
             others = bumped.changes(fit, list(shifts.values())) if bumped else 0.0
-        return scenarios.scenarios(fit, position, shifts, zero_shifts, others)
+        return scenarios(fit, position, shifts, zero_shifts, others)
 
     def explain(self, later: Market | str | os.PathLike[str], by: By = "book") -> "Explanation":
         """The P&L from this market to a later one, or its file, by cause; of the book, or of each trade or group."""

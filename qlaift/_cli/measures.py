@@ -10,7 +10,6 @@ from qlaift._base.table import Matrix, Table, as_records, as_table, as_text, sho
 from qlaift._cli.common import emit, load_book
 from qlaift._measures.curves import fit_diagnostics
 from qlaift._measures.results import full_table, ladder_table, metadata_of, risk_text
-from qlaift._measures.scenarios import thin_tail
 from qlaift._measures.totals import totals_text
 from qlaift._reports.curves import fit_text
 from qlaift._reports.formats import risk_content
@@ -120,6 +119,8 @@ def carry(options: Namespace) -> None:
 
 
 def scenarios(options: Namespace) -> None:
+    from qlaift._measures.scenarios import thin_tail
+
     book = load_book(options)
     confidence = options.confidence
     result = book.scenarios(options.scenarios, levels=options.levels)

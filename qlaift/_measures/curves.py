@@ -8,7 +8,6 @@ from qlaift import ad
 from qlaift._base.table import PERCENT, Matrix, Table, amount_style
 from qlaift._base.types import Bools
 from qlaift._measures.totals import QuoteLabels, units_text
-from qlaift._measures.volatilities import fitted_cubes, smile_columns
 from qlaift._rates.book.position import Position
 from qlaift._rates.calibration.errors import singular_values
 from qlaift._rates.calibration.fit import Fit
@@ -23,6 +22,8 @@ def quote_styles(is_rate: Bools) -> list[str]:
 
 def fit_table(fit: Fit) -> Table:
     """Each quote with its fitted value and its miss; and a smile's parameters beside its quote at the money."""
+    from qlaift._measures.volatilities import smile_columns
+
     quotes = fit.model.quotes
     labels = QuoteLabels.of(fit.model)
     columns = {
@@ -99,6 +100,8 @@ def are_curves_exact(fit: Fit) -> bool:
 
 def smile_diagnostics(fit: Fit) -> dict[str, Any]:
     """The number of smiles, and their worst miss."""
+    from qlaift._measures.volatilities import fitted_cubes  # a ladder on curves need not wait for it
+
     quotes = fit.model.quotes
     misses = fit.misses
     worst = int(np.where(quotes.is_volatility, np.nan_to_num(abs(misses)), -1.0).argmax())

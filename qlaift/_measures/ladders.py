@@ -8,7 +8,6 @@ import numpy as np
 from qlaift._base.errors import QlaiftError, listing, warn
 from qlaift._base.types import Floats
 from qlaift._measures.results import Breakdown, Risk
-from qlaift._measures.two_markets import at_spots
 from qlaift._rates.book.position import Position
 from qlaift._rates.book.tapes import ladders
 from qlaift._rates.calibration.fit import Fit
@@ -56,6 +55,7 @@ def warn_of_kinks(fit: Fit, position: Position, exact: bool = True) -> None:
 
 def fx_deltas(fit: Fit, position: Position, delta: Floats) -> dict[str, float]:
     """The gain, to first order, if each pair's spot rises 1% and no other quote moves. `delta` is the ladder."""
+    from qlaift._measures.two_markets import at_spots  # a ladder alone need not wait for it
 
     def gain(pair: Pair) -> float:
         if pair.quote != NO_QUOTE:

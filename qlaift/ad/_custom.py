@@ -1,9 +1,8 @@
 """Functions with rules of the user's own, and checkpoints."""
 
 import math
-from dataclasses import dataclass
 from functools import wraps
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,8 +16,7 @@ from qlaift.ad._transforms import Function, Recording
 _Point = tuple[Floats, Floats, Floats]
 
 
-@dataclass(frozen=True)
-class _Rules:
+class _Rules(NamedTuple):
     """The user's callables, between the node's flat arrays and the shapes that they expect."""
 
     name: str

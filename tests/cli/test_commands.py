@@ -134,6 +134,8 @@ def test_start_up_imports_nothing_heavy(desk):
     ).stdout.split()
     assert "qlaift._tape" in loaded
     assert not {"scipy", "pandas", "matplotlib", "rich", "pyarrow", "jinja2", "distributed", "numpy.ma"} & set(loaded)
+    unused = ("qlaift._rates.volatility", "qlaift._measures.hedging", "qlaift._measures.theta", "qlaift._validation")
+    assert not [name for name in loaded if name.startswith(unused)]
 
 
 def test_a_closed_standard_output_does_not_fail_a_command(desk, tmp_path):

@@ -1,6 +1,7 @@
 """A market file's contents as a model."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import QuantLib as ql
@@ -16,8 +17,10 @@ from qlaift._rates.curves.layers import BaseCurve, FittedNodes, GivenZeros, Inte
 from qlaift._rates.market import fx
 from qlaift._rates.market.model import CurveModel, MarketModel, checked_nodes, fitted_pillars
 from qlaift._rates.market.quotes import BASIS_POINT, NO_QUOTE, QUOTE_TYPES, QuoteDefinition, Quotes, gather_quotes
-from qlaift._rates.volatility.surfaces import VolatilityModel
 from qlaift._trades.coupons.legs import LegBuilder
+
+if TYPE_CHECKING:
+    from qlaift._rates.volatility.surfaces import VolatilityModel
 
 CURVE_DAY_COUNT = "Act/365F"
 
@@ -53,7 +56,7 @@ class FileMarket:
         with naming(spec.path):
             self.model = MarketModel(self.fixing_context, curves, quotes, spec.currency, self._pairs, volatilities)
 
-    def _volatility(self, spec: VolatilitySpec) -> VolatilityModel:
+    def _volatility(self, spec: VolatilitySpec) -> "VolatilityModel":
         from qlaift._files.coupons.volatilities import VolatilityBuilder  # a market of curves need not wait for it
 
         with naming(spec.place):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -17,7 +17,9 @@ from qlaift._rates.curves.layers import FittedNodes, Interpolated, Layer
 from qlaift._rates.dates import DayCount, iso
 from qlaift._rates.market import fx
 from qlaift._rates.market.quotes import CROSS_CURRENCY, Quotes
-from qlaift._rates.volatility.surfaces import VolatilityModel
+
+if TYPE_CHECKING:
+    from qlaift._rates.volatility.surfaces import VolatilityModel
 
 MOST_PILLARS = 2000
 MOST_CURVES = 100
@@ -66,7 +68,7 @@ class MarketModel:
     quotes: Quotes
     currency: str | None
     pairs: tuple[fx.Pair, ...]
-    volatilities: tuple[VolatilityModel, ...] = ()
+    volatilities: tuple["VolatilityModel", ...] = ()
 
     def __post_init__(self) -> None:
         _check_pillars(self.curves)

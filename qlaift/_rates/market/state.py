@@ -7,7 +7,7 @@ L is a curve's log discount function.
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from itertools import accumulate, chain, compress
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,10 @@ from qlaift._rates.market.model import MarketModel
 from qlaift._rates.market.pricer import Pricer
 from qlaift._rates.market.quotes import BASIS_POINT, NO_QUOTE
 from qlaift._rates.matrices import runs
-from qlaift._rates.volatility.surfaces import SurfaceInputs, VolatilityModel
 from qlaift.ad._sparse import Sparse
+
+if TYPE_CHECKING:
+    from qlaift._rates.volatility.surfaces import SurfaceInputs, VolatilityModel
 
 _Entries = list[tuple[Ints, Ints, Floats]]  # rows, columns and weights
 
@@ -113,8 +115,10 @@ class CurveSet:
         tables = [volatility.surface.coupons for volatility, _ in self.volatilities]
         return [Pricer(resolve(table, self._model.fixing_context), self) if len(table) else None for table in tables]
 
-    def surface_inputs(self, state: Any, rates: Any) -> Iterator[tuple[VolatilityModel, SurfaceInputs]]:
+    def surface_inputs(self, state: Any, rates: Any) -> Iterator[tuple["VolatilityModel", "SurfaceInputs"]]:
         """Each volatility structure, with what the curves in `state` and the quoted rates give it."""
+        from qlaift._rates.volatility.surfaces import SurfaceInputs  # a market of curves need not wait for it
+
         quotes = self._model.quotes.to_values(rates)
         for (volatility, _), pricer in zip(self.volatilities, self._surface_pricers, strict=True):
             forwards = annuities = None
