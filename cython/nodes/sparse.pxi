@@ -97,15 +97,28 @@ cdef class SparseProduct(Linear):
         return weights
 
 
-cdef int check_rows(starts, columns, weights, Py_ssize_t width) except -1:
-    if starts[0] != 0 or starts[len(starts) - 1] != len(columns) or len(weights) != len(columns):
-        raise ValueError("inconsistent sparse matrix")
-    if (starts[1:] < starts[:len(starts) - 1]).any():
+cdef int check_rows(
+    const int64_t[::1] starts, const int32_t[::1] columns, const double[::1] weights, Py_ssize_t width
+) except -1:
+    cdef Py_ssize_t row, height = starts.shape[0] - 1
+    cdef bint is_sound = height >= 0 and starts[0] == 0 and starts[height] == columns.shape[0] == weights.shape[0]
+    for row in range(height):
+        is_sound &= starts[row] <= starts[row + 1]
+    if not is_sound:
         raise ValueError("inconsistent sparse matrix")
     return check_range(columns, width)
 
 
-cdef int check_range(positions, Py_ssize_t limit) except -1:
-    if len(positions) and not 0 <= positions.min() <= positions.max() < limit:
+ctypedef fused Position:
+    int32_t
+    int64_t
+
+
+cdef int check_range(const Position[::1] positions, Py_ssize_t limit) except -1:
+    cdef Py_ssize_t k
+    cdef bint is_outside = False
+    for k in range(positions.shape[0]):
+        is_outside |= (positions[k] < 0) | (positions[k] >= limit)
+    if is_outside:
         raise ValueError("sparse matrix out of range")
     return 0

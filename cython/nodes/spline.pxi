@@ -23,7 +23,7 @@ cdef class Spline(Node):
             raise ValueError("the spline does not fit its points")
         self.x, self.pieces, self.width = x, pieces, table[1] // TERMS
         self.is_reentrant = True
-        check_range(pieces, self.width)
+        check_range[int64_t](pieces, self.width)
         edges = np.flatnonzero(np.diff(pieces, prepend=-1, append=-1))
         first = edges[:len(edges) - 1]
         self.runs = np.column_stack([pieces[first], first, np.diff(edges)])

@@ -1,8 +1,7 @@
 """Constant sparse matrices. SciPy's are accepted too, but importing it would double our start-up time."""
 
-from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +20,7 @@ def _flat(values: Any, shape: tuple[int, ...], dtype: type) -> Any:
     return (array if array.shape == shape else np.full(shape, array)).ravel()
 
 
-@dataclass(frozen=True)
-class Sparse:
+class Sparse(NamedTuple):
     """A matrix in compressed sparse rows (CSR). Each row's columns are ascending and distinct."""
 
     starts: Ints
@@ -61,9 +59,13 @@ class Sparse:
 
     def take(self, rows: Ints) -> "Sparse":
         """The matrix of the chosen rows."""
-        counts = self.starts[rows + 1] - self.starts[rows]
-        entries = ranges(self.starts[rows], counts)
-        return Sparse(np.append(0, np.cumsum(counts)), self.columns[entries], self.weights[entries], self.width)
+        return Sparse(*_tape.take_rows(self, np.ascontiguousarray(rows, np.int64)), self.width)
+
+    def sum_rows(self, rows: Any, factors: Any) -> "Sparse":
+        """The matrix whose row i is the sum over k of factors[k, i] · row rows[k, i]. The row −1 adds nothing."""
+        rows = np.asarray(rows, np.int64)
+        factors = np.broadcast_to(np.asarray(factors, np.float64), rows.shape)
+        return Sparse(*_tape.sum_rows(self, rows, factors), self.width)
 
     def times(self, other: "Sparse") -> "Sparse":
         return Sparse(*_tape.multiply(self, other), other.width)
@@ -96,12 +98,10 @@ class Sparse:
 
     def order_by_pattern(self) -> Ints:
         """An order of the rows that brings like patterns together, which the tape then takes as vectors."""
-        scrambled = (self.columns.astype(np.uint64) + np.uint64(1)) ** np.uint64(5) * np.uint64(0x9E3779B97F4A7C15)
-        sums = np.append(np.uint64(0), np.cumsum(scrambled))[self.starts]
-        examples, place = _tape.number_rows(np.diff(sums)[:, None])
+        examples, place = _tape.number_rows(_tape.hash_patterns(self)[:, None])
         begin = self.starts[examples]
         end = self.starts[examples + 1]
-        columns = np.append(self.columns, 0)
+        columns = np.append(self.columns, np.int32(0))
         # Equal lengths stand together too, so that the CPU can predict the short loops over rows.
         rank = np.argsort(np.lexsort((columns[begin], columns[end - 1], end - begin)))
         return np.argsort(rank.astype(np.min_scalar_type(len(rank)))[place], kind="stable")  # by radix, if short

@@ -55,6 +55,22 @@ def test_products_of_matrices():
         right.times(left)
 
 
+def test_rows_are_taken_and_summed():
+    matrix = scattered(40, 300, 900)
+    dense = np.vstack([as_scipy(matrix).toarray(), np.zeros(300)])
+    generator = np.random.default_rng(0)
+    rows = generator.integers(-1, 40, (3, 70))
+    factors = generator.integers(-2, 3, (3, 70))
+    sums = as_scipy(matrix.sum_rows(rows, factors))
+    assert sums.has_canonical_format and sums.data.all()
+    close(sums.toarray(), (dense[rows] * factors[:, :, None]).sum(axis=0))
+    np.testing.assert_array_equal(as_scipy(matrix.take(abs(rows[0]))).toarray(), dense[abs(rows[0])])
+    with pytest.raises(ValueError, match="out of range"):
+        matrix.sum_rows([[40]], 1.0)
+    with pytest.raises(ValueError, match="out of range"):
+        matrix.take(np.array([-1]))
+
+
 def test_equal_patterns_are_brought_together():
     matrix = scattered(500, 5, 900)
     order = matrix.order_by_pattern()

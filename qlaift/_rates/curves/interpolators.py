@@ -120,8 +120,8 @@ def scaled(entries: Weights, factor: Any, offset: int = 0) -> Weights:
 
 def matrix(entries: Weights, width: int) -> Sparse:
     """The weights as a matrix, with a row for each time and a column for each coefficient."""
-    columns, weights = (np.array(part) for part in zip(*entries, strict=True))
-    return Sparse.of(np.arange(columns.shape[1]), columns, weights, (columns.shape[1], width))
+    columns, weights = zip(*entries, strict=True)
+    return Sparse.gather(np.arange(width), width).sum_rows(columns, weights)
 
 
 def area(interpolator: Interpolator, nodes: Floats, interval: Ints, fraction: Floats) -> Weights:

@@ -11,7 +11,6 @@ from qlaift._base.types import Floats, Ints
 from qlaift._rates.cashflows.coupons import NO_CURVE
 from qlaift._rates.cashflows.options import PARTS
 from qlaift._rates.cashflows.resolve import OptionFlows, ResolvedFlows, UnderlyingFlows, numbered
-from qlaift._rates.market.option_values import OptionValues, Volatilities
 from qlaift._rates.matrices import product, stacked
 from qlaift.ad._sparse import Sparse
 
@@ -26,12 +25,9 @@ class Curves(Protocol):
     def exchange(self, conversions: Sequence[tuple[str, str]]) -> Sparse: ...
 
 
-def _signed_sum(width: int, *parts: tuple[Ints, int]) -> Sparse:
-    """Row i adds each part's sign at that part's i-th position; a position of −1 adds nothing."""
-    columns = np.array([positions for positions, _ in parts])
-    count = len(parts[0][0])
-    signs = np.array([[sign] for _, sign in parts]) * (columns >= 0)
-    return Sparse.of(np.arange(count), np.maximum(columns, 0), signs, (count, width))
+def _signed_sum(matrix: Sparse, *parts: tuple[Ints, int]) -> Sparse:
+    """Row i adds the i-th of each part's rows of `matrix`, times that part's sign. The row −1 adds nothing."""
+    return matrix.sum_rows([rows for rows, _ in parts], [[sign] for _, sign in parts])
 
 
 def _fx_factors(
@@ -60,7 +56,7 @@ def _fx_factors(
     conversions += [(currencies[discount[k]], currency or currencies[discount[k]]) for k in examples]
     rows = stacked([basis, curves.exchange(conversions)])
     route = basis.height + route
-    factors = _signed_sum(rows.height, (start, 1), (end, -1), (route, 1), (route + len(examples), 1)).times(rows)
+    factors = _signed_sum(rows, (start, 1), (end, -1), (route, 1), (route + len(examples), 1))
     factor = np.full(count, -1)
     factor[is_affected] = place
     return factors, factor
@@ -86,6 +82,8 @@ class OptionWindows:
     """The values of options, each in its window."""
 
     def __init__(self, options: OptionFlows, windows: int, curves: Curves) -> None:
+        from qlaift._rates.market.option_values import OptionValues, Volatilities  # swaps need not wait for it
+
         if not isinstance(curves, Volatilities):
             raise UnsupportedError("an option cannot be priced on curves alone.")
         count = len(options.table)
@@ -116,14 +114,14 @@ class Pricer:
         self._size = basis.width - sum(len(dates) for _, dates in self._curved)  # of the state without volatilities
 
         examples, place = distinct_rows(step_start, step_end, steps.ratio, steps.is_compounded)
-        self._step_growth = _signed_sum(len(points), (step_start[examples], 1), (step_end[examples], -1)).times(basis)
+        self._step_growth = _signed_sum(basis, (step_start[examples], 1), (step_end[examples], -1))
         self._step_ratio = steps.ratio[examples]
         self._step_is_compounded = steps.is_compounded[examples]
         self._windows = Sparse.of(steps.window, place, steps.sign, (flows.windows, len(examples)))
         self._period_windows = flows.underlying and _PeriodWindows(flows.underlying, flows.windows, curves)
         self._option_windows = flows.options and OptionWindows(flows.options, flows.windows, curves)
 
-        parts = [(pay[terms.coupon], 1), (start, 1), (end, -1)]
+        parts = [(pay[terms.coupon], 1), (end, -1), (start, 1)]  # so that a payment at the end cancels exactly
         if fx := _fx_factors(flows, currency, curves, basis, *resets):
             fx_logs, factor_of_coupon = fx
             factor = factor_of_coupon[terms.coupon]
@@ -133,8 +131,7 @@ class Pricer:
         window, is_linear = terms.window[examples], terms.is_linear[examples]
         in_exponent = np.where((window >= 0) & ~is_linear, basis.height + window, -1)
         parts = [(positions[examples], sign) for positions, sign in parts]
-        exponents = _signed_sum(basis.height + flows.windows, *parts, (in_exponent, 1))
-        exponents = exponents.times(basis.with_identity(flows.windows))
+        exponents = _signed_sum(basis.with_identity(flows.windows), *parts, (in_exponent, 1))
         order = exponents.order_by_pattern()
         order = order[np.argsort(is_linear[order], kind="stable")]
         self._exponents = exponents.take(order)
