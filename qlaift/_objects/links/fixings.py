@@ -16,6 +16,7 @@ from qlaift._rates.cashflows.indexes import Fixings, Index
 from qlaift._rates.cashflows.underlyings import underlying_key
 
 NO_FIXINGS = Fixings(np.empty(0, np.int64), np.empty(0))
+_NULL = 1e30  # QuantLib's null is 3.4e38
 _indexes_met: dict[str, Any] = {}  # by name, unlinked: QuantLib gives fixings only through an index
 
 
@@ -54,12 +55,19 @@ class _FixingHistory:
         rates = np.array(self._values, np.float64)
         if len(dates) != len(rates):  # another thread has just added one
             return self.read()
-        is_fixed = (dates <= self._asof) & (abs(rates) < 1e30)  # QuantLib's null is 3.4e38
+        is_fixed = (dates <= self._asof) & (abs(rates) < _NULL)
         self.fixings = Fixings(dates[is_fixed], rates[is_fixed])
 
     def has_changed(self) -> bool:
         series = native(ql.Index, "timeSeries")(self._index.this)
-        return bool(self._notices) or native(series.__class__, "values")(series.this) != self._values
+        values = native(series.__class__, "values")(series.this)
+        if values != self._values and _without_nulls(values) == _without_nulls(self._values):
+            self._values = values  # QuantLib may store a null when it looks for a fixing in vain
+        return bool(self._notices) or values != self._values
+
+
+def _without_nulls(values: Sequence[float]) -> list[float]:
+    return [value for value in values if abs(value) < _NULL]
 
 
 def _exchange_rate(source: Any, target: Any, day: int) -> float | None:

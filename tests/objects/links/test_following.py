@@ -24,6 +24,7 @@ from user_desks import (
 
 import qlaift
 from qlaift import Book, Curve, Market
+from qlaift._api.market import session_of
 
 
 class Linked:
@@ -212,3 +213,13 @@ def test_jumps_keep_their_dates_when_the_evaluation_date_moves():
         ours = market.term_structure("C")
     rebuilt = ql.PiecewiseLinearZero(0, CALENDAR, helpers, ACT360, *jumps)
     assert ours.discount(TODAY + 20) == pytest.approx(rebuilt.discount(TODAY + 20), abs=1e-11)
+
+
+def test_quantlibs_search_for_todays_fixing_is_no_change_but_that_fixing_is():
+    desk = user_desk()
+    book = Book(market_of(desk), desk.swaps)
+    source = session_of(book.market).source
+    assert not desk.six.hasHistoricalFixing(TODAY)  # this stores a null
+    assert not source.is_stale()
+    desk.six.addFixing(TODAY, 0.02)
+    assert source.is_stale()
