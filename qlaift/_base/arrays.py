@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from qlaift import _tape
-from qlaift._base.types import Floats, Ints
+from qlaift._base.types import Bools, Floats, Ints
 
 
 def distinct_rows(*columns: Any) -> tuple[Ints, Ints]:
@@ -21,6 +21,14 @@ def distinct_rows(*columns: Any) -> tuple[Ints, Ints]:
 def sorted_unique(values: Any) -> Any:
     """The distinct values, sorted. Without `return_counts` NumPy imports masked arrays, a twentieth of our start-up."""
     return np.unique(values, return_counts=True)[0]
+
+
+def is_among(values: Any, candidates: Any) -> Bools:
+    """As np.isin, which may import masked arrays, and is slower for small arrays."""
+    if not len(candidates):
+        return np.zeros(len(values), bool)
+    ordered = np.sort(candidates)
+    return np.asarray(ordered.take(np.searchsorted(ordered, values), mode="clip") == values)
 
 
 def median(values: Floats) -> float:

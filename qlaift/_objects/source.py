@@ -196,11 +196,15 @@ class ObjectSource:
         if discount:
             self.market_reader.context.number(discount)
         held = [
-            HeldInstrument(instrument, discount or None, may_bump, option=self._volatilities.held(instrument, may_bump))
+            HeldInstrument(
+                instrument,
+                discount or None,
+                may_bump,
+                self._discovery and self._discovery.linked(instrument),
+                self._volatilities.held(instrument, may_bump),
+            )
             for instrument in instruments
         ]
-        if self._discovery:
-            held = [trade._replace(linked=self._discovery.linked(trade.instrument)) for trade in held]
         return self._read_trades(held, ids)
 
     def follow(self, position: Position, calibration: Calibration) -> Position:

@@ -1,6 +1,6 @@
 """Plain swaps, read by their schedules and built many at once. This is a guess, which their NPVs must confirm."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -9,16 +9,18 @@ import numpy as np
 import QuantLib as ql
 
 from qlaift._base import versions
-from qlaift._base.types import Ints, Records
+from qlaift._base.types import Floats, Ints, Records
 from qlaift._dates.schedules import forecast_periods
 from qlaift._dates.time import DayCount, each_date, serials
 from qlaift._objects.links.context import Context
+from qlaift._objects.native import private_fields
 from qlaift._objects.native.direct_calls import native
-from qlaift._rates.cashflows.coupons import CouponKind, coupons, joined
+from qlaift._rates.cashflows.coupons import CouponKind, coupons
 from qlaift.ad._sparse import ranges
 
 _SWAP = ql.FixedVsFloatingSwap
 _OIS = ql.OvernightIndexedSwap
+_averaging_method = native(_OIS, "averagingMethod")
 
 
 class VanillaSwap(NamedTuple):
@@ -28,12 +30,11 @@ class VanillaSwap(NamedTuple):
     owner: int
     index_number: int
     discount: int
-    signs: tuple[float, float]  # of the fixed leg and the floating one
 
 
 def is_vanilla(swap: Any) -> bool:
     return isinstance(swap, ql.VanillaSwap) or (
-        isinstance(swap, _OIS) and swap.averagingMethod() == ql.RateAveraging.Compound
+        isinstance(swap, _OIS) and _averaging_method(swap.this) == ql.RateAveraging.Compound
     )
 
 
@@ -42,11 +43,10 @@ def _call_on_all(kind: type, method: str, objects: Iterable[Any]) -> Iterator[An
     return map(native(kind, method), map(attrgetter("this"), objects))
 
 
-def _or_else(kind: type, given: Iterable[Any], defaults: Iterable[Any]) -> list[Any]:
-    """Calendars or day counters, with a default for each that is empty."""
-    given = list(given)
+def _or_else(kind: type, given: list[Any], default: Callable[[int], Any]) -> list[Any]:
+    """Calendars or day counters. Each that is empty is replaced by the default for its position."""
     are_empty = _call_on_all(kind, "empty", given)
-    return [default if is_empty else item for item, default, is_empty in zip(given, defaults, are_empty, strict=True)]
+    return [default(k) if is_empty else given[k] for k, is_empty in enumerate(are_empty)]
 
 
 def _ibor_fields(index: Any, start: Ints, end: Ints, context: Context) -> dict[str, Any]:
@@ -57,116 +57,139 @@ def _ibor_fields(index: Any, start: Ints, end: Ints, context: Context) -> dict[s
     return {"kind": CouponKind.IBOR, "fixing": fixing, "first": first, "last": last, "span": span}
 
 
-def plain_ibor_leg(flows: Any, index: Any, context: Context, /, **columns: Any) -> Records:
-    """Guesses an IBOR leg that lies ahead from its paydays: on a nominal of one, at the index's day count."""
-    end = serials(_call_on_all(ql.CashFlow, "date", flows))
-    start = np.append(ql.as_coupon(flows[0]).accrualStartDate().serialNumber(), end[:-1])
+def plain_ibor_legs(legs: Sequence[Any], index: Any, context: Context, /, **by_leg: Any) -> Records:
+    """Guesses IBOR legs that lie ahead from their paydays: on a nominal of one, at the index's day count."""
+    counts = np.array(list(map(len, legs)))
+    end = serials(_call_on_all(ql.CashFlow, "date", chain.from_iterable(legs)))
+    start = np.roll(end, 1)
+    start[np.cumsum(counts) - counts] = serials(ql.as_coupon(flows[0]).accrualStartDate() for flows in legs)
     dates = {"start": start, "end": end, "pay": end, "accrual": DayCount(index.dayCounter())(start, end)}
+    columns = {name: np.repeat(values, counts) for name, values in by_leg.items()}
     return coupons(len(end), **dates, **_ibor_fields(index, start, end, context), **columns)
 
 
 class _Legs:
-    """The fixed or the floating side of each swap, as a table with a row for each period that is yet to be paid."""
+    """The legs of some swaps, each fixed one before its floating one, with a row for each period."""
 
-    def __init__(self, vanilla_swaps: list[VanillaSwap], leg: int, context: Context) -> None:
-        self._vanilla_swaps = vanilla_swaps
-        self._swaps = [vanilla.swap for vanilla in vanilla_swaps]
+    def __init__(self, vanilla_swaps: Sequence[VanillaSwap], context: Context) -> None:
+        self._swaps, self._owners, self._indexes, self._discounts = zip(*vanilla_swaps, strict=True)
         self._context = context
-        side, rate = (("fixed", "fixedRate"), ("floating", "spread"))[leg]
-        schedules = list(self._ask(f"{side}Schedule"))
-        counts = np.fromiter(_call_on_all(ql.Schedule, "__len__", schedules), np.int64) - 1
-        days = serials(chain.from_iterable(_call_on_all(ql.Schedule, "dates", schedules)))
-        self._swap = np.repeat(np.arange(len(vanilla_swaps)), counts)  # of each row
-        starts = np.arange(len(self._swap)) + self._swap
-        self.table = coupons(len(starts), kind=CouponKind.FIXED, leg=leg, start=days[starts], end=days[starts + 1])
-        self.table["nominal"] = self._nominals(side, counts) * self._by_row(
-            [vanilla.signs[leg] for vanilla in vanilla_swaps]
-        )
-        self.table["rate"] = self._by_row(list(self._ask(rate)))
-        self.table["owner"] = self._by_row([vanilla.owner for vanilla in vanilla_swaps])
-        self.table["discount"] = self._by_row([vanilla.discount for vanilla in vanilla_swaps])
-        if versions.PAYMENT_GETTERS:
-            self._set_paydays(schedules)
-        else:
-            self.table["pay"] = serials(_call_on_all(ql.CashFlow, "date", chain(*self._ask(f"{side}Leg"))))
+        self._schedules = self._of_both("fixedSchedule", "floatingSchedule")
+        sizes, days = private_fields.schedule_dates(self._schedules)
+        self._leg = np.repeat(np.arange(len(sizes)), sizes - 1)  # of each row
+        self._period = ranges(np.zeros_like(sizes), sizes - 1)
+        starts = np.arange(len(self._leg)) + self._leg
+        self._start = days[starts]
+        self._end = days[starts + 1]
+        self._pay = self._paydays()
         self._drop_paid()
-        index_counters = (
-            _call_on_all(ql.InterestRateIndex, "dayCounter", self._ask("iborIndex")) if leg else self._swaps
-        )
-        self._set_accruals(_or_else(ql.DayCounter, self._ask(f"{side}DayCount"), index_counters))
-        if leg:
-            self._set_floating()
 
-    def _ask(self, method: str) -> Iterator[Any]:
+    def _of_swaps(self, method: str) -> Iterator[Any]:
         return _call_on_all(_SWAP, method, self._swaps)
 
-    def _by_row(self, values: list[Any]) -> Any:
-        return np.array(values)[self._swap]
+    def _of_both(self, fixed: str, floating: str) -> list[Any]:
+        """For each leg, what its swap's method of that side gives."""
+        return list(chain.from_iterable(zip(self._of_swaps(fixed), self._of_swaps(floating), strict=True)))
+
+    def _by_swap(self, values: Sequence[Any]) -> Any:
+        """For each row, the value of its swap."""
+        return np.repeat(values, 2)[self._leg]
 
     def _groups(self, keys: Iterable[Any]) -> list[tuple[int, Ints]]:
-        """For each distinct key, the first swap that has it and the rows of all that do."""
+        """For each distinct key but None, the first leg that has it and the rows of all that do."""
         firsts: dict[Any, int] = {}
-        first_of = self._by_row([firsts.setdefault(key, k) for k, key in enumerate(keys)])
-        return [(k, np.flatnonzero(first_of == k)) for k in firsts.values()]
+        first_of = np.array([firsts.setdefault(key, k) for k, key in enumerate(keys)])[self._leg]
+        return [(k, np.flatnonzero(first_of == k)) for key, k in firsts.items() if key is not None]
 
-    def _nominals(self, side: str, counts: Ints) -> Any:
-        """The nominal of each row. A leg's last nominal holds for its remaining periods."""
-        given = list(self._ask(f"{side}Nominals"))
-        sizes = np.fromiter(map(len, given), np.int64)
-        period = ranges(np.zeros_like(counts), counts)
-        places = (np.cumsum(sizes) - sizes)[self._swap] + np.minimum(period, sizes[self._swap] - 1)
-        return np.fromiter(chain.from_iterable(given), np.float64)[places]
-
-    def _set_paydays(self, schedules: list[Any]) -> None:
-        context = self._context
-        lags = list(self._ask("paymentLag"))
-        rolls = list(self._ask("paymentConvention"))
-        calendars = _or_else(
-            ql.Calendar, self._ask("paymentCalendar"), _call_on_all(ql.Schedule, "calendar", schedules)
-        )
+    def _paydays(self) -> Ints:
+        if not versions.PAYMENT_GETTERS:
+            return serials(_call_on_all(ql.CashFlow, "date", chain(*self._of_both("fixedLeg", "floatingLeg"))))
+        lags = self._of_both("paymentLag", "paymentLag")
+        rolls = self._of_both("paymentConvention", "paymentConvention")
+        given = [calendar for calendar in self._of_swaps("paymentCalendar") for _ in range(2)]
+        own = native(ql.Schedule, "calendar")
+        calendars = _or_else(ql.Calendar, given, lambda k: own(self._schedules[k].this))
+        pay = np.empty_like(self._end)
         for k, rows in self._groups(zip(_call_on_all(ql.Calendar, "name", calendars), lags, rolls, strict=True)):
-            calendar = context.index_registry.calendar(calendars[k])
-            self.table["pay"][rows] = calendar.advance(self.table["end"][rows], lags[k], rolls[k])
+            calendar = self._context.index_registry.calendar(calendars[k])
+            pay[rows] = calendar.advance(self._end[rows], lags[k], rolls[k])
+        return pay
 
     def _drop_paid(self) -> None:
         context = self._context
         paydays = np.array([context.first_payday(curve) for curve in range(len(context.user_curves))])
-        is_due = self.table["pay"] >= paydays[self.table["discount"]]
-        self.table = np.compress(is_due, self.table)
-        self._swap = self._swap[is_due]
+        is_due = self._pay >= self._by_swap(paydays[list(self._discounts)].tolist())
+        columns = self._leg, self._period, self._start, self._end, self._pay
+        self._leg, self._period, self._start, self._end, self._pay = (column[is_due] for column in columns)
 
-    def _set_accruals(self, counters: list[Any]) -> None:
-        start = self.table["start"]
-        end = self.table["end"]
-        asof = self._context.asof
+    def _nominals(self, are_signed: bool) -> Floats:
+        """The nominal of each row. A leg's last nominal holds for its remaining periods."""
+        given = self._of_both("fixedNominals", "floatingNominals")
+        sizes = np.fromiter(map(len, given), np.int64)
+        nominals = np.fromiter(chain.from_iterable(given), np.float64)
+        if are_signed:
+            is_payer = np.fromiter(self._of_swaps("type"), np.int64) == ql.Swap.Payer
+            nominals *= np.repeat(np.where(is_payer[:, None], [-1.0, 1.0], [1.0, -1.0]), sizes)
+        places: Ints = (np.cumsum(sizes) - sizes)[self._leg] + np.minimum(self._period, sizes[self._leg] - 1)
+        return nominals[places]
+
+    def _fractions(self) -> tuple[Floats, Floats]:
+        """Each row's year fraction, and the part of it that lies before the valuation date."""
+        given = self._of_both("fixedDayCount", "floatingDayCount")
+        counters = _or_else(ql.DayCounter, given, lambda k: self._swaps[k // 2].iborIndex().dayCounter())
+        start, end, asof = self._start, self._end, self._context.asof
+        accrual, elapsed = np.zeros((2, len(start)))
         for k, rows in self._groups(_call_on_all(ql.DayCounter, "name", counters)):
             fraction = DayCount(counters[k])
             begun = rows[start[rows] < asof]
-            self.table["accrual"][rows] = fraction(start[rows], end[rows])
-            self.table["elapsed"][begun] = fraction(start[begun], np.minimum(end[begun], asof))
+            accrual[rows] = fraction(start[rows], end[rows])
+            elapsed[begun] = fraction(start[begun], np.minimum(end[begun], asof))
+        return accrual, elapsed
 
-    def _set_floating(self) -> None:
-        options = [
-            (swap.lookbackDays(), swap.lockoutDays(), swap.applyObservationShift()) if isinstance(swap, _OIS) else None
-            for swap in self._swaps
+    def _set_floating(self, table: Records) -> None:
+        methods = "lookbackDays", "lockoutDays", "applyObservationShift"
+        overnight = [swap for swap in self._swaps if isinstance(swap, _OIS)]
+        observations = zip(*(_call_on_all(_OIS, method, overnight) for method in methods), strict=True)
+        keys: list[Any] = [None] * len(self._schedules)
+        keys[1::2] = [
+            (number, next(observations) if isinstance(swap, _OIS) else None)
+            for swap, number in zip(self._swaps, self._indexes, strict=True)
         ]
-        for k, rows in self._groups(
-            zip((vanilla.index_number for vanilla in self._vanilla_swaps), options, strict=True)
-        ):
-            index = self._swaps[k].iborIndex()
-            start = self.table["start"][rows]
-            end = self.table["end"][rows]
-            if observation := options[k]:
+        for k, rows in self._groups(keys):
+            number, observation = keys[k]
+            index = self._swaps[k // 2].iborIndex()
+            start = self._start[rows]
+            end = self._end[rows]
+            if observation:
                 lookback, lockout, is_shifted = observation
                 lookback = index.fixingDays() if lookback >= ql.nullInt() else lookback
                 fields = {"kind": CouponKind.COMPOUNDED, "first": start, "last": end}
                 fields |= {"lookback": lookback, "lockout": lockout, "shifted": is_shifted}
             else:
                 fields = _ibor_fields(index, start, end, self._context)
-            for name, values in (fields | {"index": self._vanilla_swaps[k].index_number}).items():
-                self.table[name][rows] = values
+            for name, values in (fields | {"index": number}).items():
+                table[name][rows] = values
+
+    def table(self, are_signed: bool) -> Records:
+        accrual, elapsed = self._fractions()
+        table = coupons(
+            len(self._leg),
+            kind=CouponKind.FIXED,
+            nominal=self._nominals(are_signed),
+            rate=np.array(self._of_both("fixedRate", "spread"))[self._leg],
+            owner=self._by_swap(self._owners),
+            leg=self._leg & 1,
+            accrual=accrual,
+            elapsed=elapsed,
+            pay=self._pay,
+            start=self._start,
+            end=self._end,
+            discount=self._by_swap(self._discounts),
+        )
+        self._set_floating(table)
+        return table
 
 
-def vanilla_coupons(vanilla_swaps: list[VanillaSwap], context: Context) -> Records:
-    """The unpaid coupons of both legs of all the swaps."""
-    return joined([_Legs(vanilla_swaps, leg, context).table for leg in (0, 1) if vanilla_swaps])
+def vanilla_coupons(vanilla_swaps: Sequence[VanillaSwap], context: Context, are_signed: bool = True) -> Records:
+    """The unpaid coupons of all the swaps, in their order. Unless `are_signed`, both legs are received."""
+    return _Legs(vanilla_swaps, context).table(are_signed) if vanilla_swaps else coupons(0)

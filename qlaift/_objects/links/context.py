@@ -16,7 +16,7 @@ from qlaift._objects.links.user_curves import (
     base_handle,
     describe,
     helper_ids,
-    helpers_in,
+    helper_ids_in,
     rate_handles,
     unsupported_curve,
 )
@@ -157,7 +157,7 @@ class Linker:
         for number, version in context.linked_versions.items():
             if private_fields.curve_id(version) == target:
                 return number
-        fitted_to = helper_ids(helpers_in(handle))
+        fitted_to = helper_ids_in(handle)
         for number, user_curve in enumerate(context.user_curves):
             if user_curve.term_structure is not None:
                 continue
@@ -231,7 +231,7 @@ class Linker:
     def require_forecasts(self, table: Records) -> None:
         """Refuses coupons that have yet to fix on an index that no curve forecasts."""
         indexes = self.context.index_registry.indexes
-        for number in np.unique(table["index"]).tolist():
+        for number in sorted(set(table["index"].tolist())):
             if number == NO_INDEX or indexes[number].curve != NO_CURVE:
                 continue
             try:

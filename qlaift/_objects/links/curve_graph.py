@@ -47,12 +47,13 @@ def _helper_handles(helper: Any) -> Iterator[Any]:
     if kind == "bond":
         indexes = leg_indexes(helper.bond().cashflows())
     elif kind == "basis" or kind in helper_classes.CURRENCY_SWAPS:
-        # A fitted index is a copy, linked to whichever curve fitted it last.
-        fitted = helper_classes.fitted_index(helper)
-        both = leg_indexes([*helper.swap().leg(0), *helper.swap().leg(1)])
-        indexes = [index for index in both if fitted is None or index.name() != fitted.name()]
-        if fitted is not None:
-            indexes += leg_indexes(helper.swap().leg(1 - helper_classes.fitted_leg(helper)))
+        # A helper's leg has one index, but for its stubs, which only an exchange of notionals can precede or follow.
+        legs = [leg_indexes(flows[:3] + flows[-3:]) for flows in map(helper.swap().leg, (0, 1))]
+        indexes = legs[0] + legs[1]
+        if (fitted := helper_classes.fitted_index(helper)) is not None:
+            # A fitted index is a copy, linked to whichever curve fitted it last.
+            indexes = [index for index in indexes if index.name() != fitted.name()]
+            indexes += legs[1 - helper_classes.fitted_leg(helper)]
     else:
         indexes = []
     yield from (index.forwardingTermStructure() for index in map(ql.as_iborindex, indexes) if index)

@@ -9,7 +9,7 @@ import QuantLib as ql
 from qlaift._objects.links.curve_graph import CurveKey, FoundCurve
 from qlaift._objects.links.curve_options import helpers_by_id
 from qlaift._objects.links.tenors import tenor_of
-from qlaift._objects.native import memory, private_fields
+from qlaift._objects.native import private_fields
 from qlaift._objects.native.helper_classes import fitted_index, kind_of
 
 _BY_HELPER = {
@@ -97,7 +97,7 @@ class Names:
             by_curve[name] = {}
             own = set[str]()
             for helper in found.helpers:
-                key = memory.address(private_fields.as_helper(helper))
+                key = private_fields.helper_id(helper)
                 tenor, _ = tenors[key] = self._helpers.get(key) or (tenor_of(helper, asof), helper)
                 label = f"{tenor} {kind_of(helper)}" if tenor in own else tenor
                 own.add(tenor)

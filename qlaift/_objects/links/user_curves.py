@@ -8,7 +8,7 @@ import QuantLib as ql
 
 from qlaift._base.errors import InputError, UnsupportedError, naming
 from qlaift._objects.links.curve_options import CurveOptions, helpers_by_id, refuse_repeats
-from qlaift._objects.native import accessors, helper_classes, memory, private_fields
+from qlaift._objects.native import accessors, helper_classes, private_fields
 from qlaift._objects.native.change_detection import Links
 from qlaift._objects.native.curve_classes import CURVE_CLASSES, CurveClass
 from qlaift._objects.native.probe_curves import require_alive
@@ -52,6 +52,14 @@ def helpers_in(curve: Any) -> list[Any]:
     return accessors.instruments(typed) if curve_class and curve_class.family in BOOTSTRAPPED else []
 
 
+def helper_ids_in(curve: Any) -> set[int]:
+    """The `helper_ids` of the `helpers_in` a curve."""
+    typed, curve_class = describe(curve)
+    if curve_class and curve_class.family in BOOTSTRAPPED:
+        return set(accessors.instrument_ids(typed))
+    return helper_ids(helpers_in(curve))
+
+
 def own_helpers(curve: Any, curve_class: CurveClass) -> list[Any]:
     """A curve's helpers as their own classes, in an order that does not depend on whether it has been computed."""
     helpers = list(map(helper_classes.typed, helpers_in(curve)))
@@ -82,7 +90,7 @@ def rate_handles(curve: Any, curve_class: CurveClass) -> list[Any]:
 
 
 def helper_ids(helpers: Iterable[Any]) -> set[int]:
-    return {memory.address(private_fields.as_helper(helper)) for helper in helpers}
+    return set(map(private_fields.helper_id, helpers))
 
 
 def base_handle(curve: Any, curve_class: CurveClass) -> Any:

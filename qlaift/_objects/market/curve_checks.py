@@ -12,7 +12,7 @@ import QuantLib as ql
 from qlaift._base.errors import InputError, UnsupportedError, warn
 from qlaift._base.types import Bools, Floats, Ints
 from qlaift._dates.time import date, serials
-from qlaift._objects.links.user_curves import BOOTSTRAPPED, UserCurve, helpers_in
+from qlaift._objects.links.user_curves import BOOTSTRAPPED, UserCurve, helper_ids, helper_ids_in, helpers_in
 from qlaift._objects.market.bonds import used_parameters
 from qlaift._objects.native import memory, private_fields
 from qlaift._objects.native.direct_calls import failures
@@ -68,11 +68,12 @@ def flaw(user_curve: UserCurve, number: int, quotes: Quotes) -> str | None:
 
 def has_other_quotes(user_curve: UserCurve) -> bool:
     """Whether the user's bootstrap was built on other objects than the quotes that we follow."""
-    if not user_curve.options.helpers:
+    helpers = user_curve.options.helpers.values()
+    if not helpers or helper_ids_in(user_curve.term_structure) <= helper_ids(helpers):
         return False
     built_on, given = (
-        {memory.address(helper.quote().currentLink()) for helper in helpers}
-        for helpers in (helpers_in(user_curve.term_structure), user_curve.options.helpers.values())
+        {memory.address(helper.quote().currentLink()) for helper in group}
+        for group in (helpers_in(user_curve.term_structure), helpers)
     )
     return not built_on <= given
 

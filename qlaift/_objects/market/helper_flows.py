@@ -1,13 +1,16 @@
 """The coupons of a helper's quote, from the terms that QuantLib shows."""
 
+from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import QuantLib as ql
 
+from qlaift._base.errors import naming
 from qlaift._base.types import Records
-from qlaift._objects.legs.coupons import CouponReader, Leg
-from qlaift._objects.legs.vanilla_swaps import VanillaSwap, plain_ibor_leg
+from qlaift._objects.legs.coupons import CouponReader, Leg, by_owner
+from qlaift._objects.legs.vanilla_swaps import VanillaSwap, plain_ibor_legs
 from qlaift._objects.links.context import Linker
 from qlaift._objects.native import accessors, private_fields
 from qlaift._objects.native.direct_calls import bound, calls
@@ -69,20 +72,35 @@ def bond_flows(placed: PlacedHelper, linker: Linker, reader: CouponReader) -> Re
 
 def as_vanilla(placed: PlacedHelper, owner: int, linker: Linker) -> VanillaSwap:
     index = linker.context.index_registry.number(fitted_index(placed.helper), placed.curve)
-    return VanillaSwap(placed.helper.swap(), owner, index, placed.discount, (1.0, 1.0))
+    return VanillaSwap(placed.helper.swap(), owner, index, placed.discount)
 
 
-def guessed_basis_legs(placed: PlacedHelper, linker: Linker) -> Records:
-    """Both legs of an IBOR basis swap, as received, guessed from their paydays."""
+def guessed_basis_legs(placed_helpers: Mapping[int, PlacedHelper], linker: Linker) -> list[Records]:
+    """Both legs of each owner's IBOR basis swap, as received, guessed from their paydays.
+
+    One with an index that no curve forecasts is left out.
+    """
     context = linker.context
+    registry = context.index_registry
+    legs = defaultdict[tuple[int, int], list[tuple[Any, ...]]](list)  # by side and index
+    for owner, placed in placed_helpers.items():
+        with naming(f"quote {placed.id}"):
+            flows = [placed.helper.swap().leg(leg) for leg in (0, 1)]
+            indexes = list(map(leg_index, flows))
+            fitted = fitted_leg(placed.helper)
+            numbers = [
+                registry.number(index, placed.curve) if leg == fitted else linker.index(index)
+                for leg, index in enumerate(indexes)
+            ]
+        if registry.indexes[numbers[1 - fitted]].curve != NO_CURVE:
+            for leg, number in enumerate(numbers):
+                legs[leg, number].append((flows[leg], indexes[leg], owner, placed.discount))
     tables = []
-    for leg in (0, 1):
-        flows = placed.helper.swap().leg(leg)
-        index = leg_index(flows)
-        is_fitted = leg == fitted_leg(placed.helper)
-        number = context.index_registry.number(index, placed.curve) if is_fitted else linker.index(index)
-        tables.append(plain_ibor_leg(flows, index, context, index=number, leg=leg, discount=placed.discount))
-    return joined(tables)
+    for (leg, number), group in sorted(legs.items()):
+        same_legs, (index, *_), owners, discounts = zip(*group, strict=True)
+        tables.append(plain_ibor_legs(same_legs, index, context, owner=owners, discount=discounts))
+        tables[-1]["leg"], tables[-1]["index"] = leg, number
+    return tables
 
 
 def swap_legs(placed: PlacedHelper, linker: Linker, reader: CouponReader) -> Records:
@@ -117,14 +135,29 @@ def _hidden_spread(helper: Any) -> float:
     return float(round(-(implied * fixed + value * 1e-4) / floating, 14))
 
 
-def swap_quote(helper: Any, legs: Records) -> Records:
-    """The coupons of a swap's par rate or spread. An OIS helper must be attached to a curve that is alive."""
-    quoted = quoted_leg(helper)
-    other_coupons, quoted_coupons = (np.compress(legs["leg"] == leg, legs) for leg in (1 - quoted, quoted))
-    if isinstance(helper, ql.SwapRateHelper | ql.OISRateHelper):
-        other_coupons["rate"] += helper.spread() if isinstance(helper, ql.SwapRateHelper) else _hidden_spread(helper)
-    flows = par_quote(other_coupons, quoted_coupons)
-    flows["nominal"] /= abs(legs["nominal"]).max()
+def _spread(helper: Any) -> float:
+    """The spread on the leg that a swap helper does not quote."""
+    if isinstance(helper, ql.OISRateHelper):
+        return _hidden_spread(helper)
+    return float(helper.spread()) if isinstance(helper, ql.SwapRateHelper) else 0.0
+
+
+def swap_quotes(placed_helpers: Mapping[int, PlacedHelper], legs: Records) -> Records:
+    """From the legs of each owner's swap, the coupons of its par rate or spread.
+
+    An OIS helper must be attached to a curve that is alive.
+    """
+    quoted, spreads, sizes = np.zeros((3, max(placed_helpers) + 1))
+    for owner, placed in placed_helpers.items():
+        with naming(f"quote {placed.id}"):
+            quoted[owner] = quoted_leg(placed.helper)
+            spreads[owner] = _spread(placed.helper)
+    np.maximum.at(sizes, legs["owner"], abs(legs["nominal"]))
+    is_quoted = legs["leg"] == quoted[legs["owner"]]
+    other_coupons = np.compress(~is_quoted, legs)
+    other_coupons["rate"] += spreads[other_coupons["owner"]]
+    flows = by_owner([par_quote(other_coupons, np.compress(is_quoted, legs))])
+    flows["nominal"] /= sizes[flows["owner"]]
     # A stub that blends two indexes has two rows, but accrues the quote once.
-    is_repeat = np.append(False, (flows["leg"][:-1] == 1) & (np.diff(flows["start"]) == 0))
-    return np.compress(~is_repeat, flows)
+    is_repeat = (flows["leg"][:-1] == 1) & (np.diff(flows["start"]) == 0) & (np.diff(flows["owner"]) == 0)
+    return np.delete(flows, np.flatnonzero(is_repeat) + 1) if is_repeat.any() else flows

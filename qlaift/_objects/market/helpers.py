@@ -1,23 +1,23 @@
 """Reads rate helpers as quotes, and checks each against its implied quote in QuantLib."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import QuantLib as ql
 
-from qlaift._base.arrays import totals
-from qlaift._base.errors import InputError, naming, warn
+from qlaift._base.arrays import is_among, totals
+from qlaift._base.errors import InputError, QlaiftError, naming, warn
 from qlaift._base.types import Records
 from qlaift._objects.legs import mismatches
-from qlaift._objects.legs.coupons import CouponReader
+from qlaift._objects.legs.coupons import CouponReader, by_owner
 from qlaift._objects.legs.repricing import ExternalPricer, lacks_curve
 from qlaift._objects.legs.vanilla_swaps import is_vanilla, vanilla_coupons
 from qlaift._objects.links.context import ADD_ITS_CURVE, Linker
 from qlaift._objects.links.tenors import tenor_of
-from qlaift._objects.links.user_curves import additional_helpers_in, helper_ids, helpers_in
+from qlaift._objects.links.user_curves import additional_helpers_in, helper_ids, helper_ids_in
 from qlaift._objects.market import simple_rates
 from qlaift._objects.market.bonds import bond_yield_terms
 from qlaift._objects.market.curve_checks import helper_flaw
@@ -29,7 +29,7 @@ from qlaift._objects.market.helper_flows import (
     future_flows,
     guessed_basis_legs,
     swap_legs,
-    swap_quote,
+    swap_quotes,
 )
 from qlaift._objects.native import private_fields, probe_curves
 from qlaift._objects.native.direct_calls import bound, calls, failures
@@ -39,9 +39,11 @@ from qlaift._rates.cashflows.coupons import CouponKind, coupons, joined, rate_qu
 from qlaift._rates.cashflows.missing_fixings import require_fixings
 from qlaift._rates.cashflows.resolve import resolve
 from qlaift._rates.market.quotes import BASIS_POINT, CROSS_CURRENCY, QUOTE_TYPES, QuoteDefinition
+from qlaift._rates.matrices import runs
 
 RATE_TOLERANCE = 1e-11
 _SWAPS = ("swap", "ois", "basis", *CURRENCY_SWAPS)
+_SIMPLE = ql.DepositRateHelper, ql.FraRateHelper, ql.FuturesRateHelper
 
 
 def place(name: str, helper: Any, curve: int, linker: Linker) -> PlacedHelper:
@@ -76,6 +78,10 @@ def place(name: str, helper: Any, curve: int, linker: Linker) -> PlacedHelper:
     return PlacedHelper(name, helper, kind, curve, named, handle)
 
 
+def _rows_of(owners: list[int], table: Records) -> Records:
+    return np.compress(is_among(table["owner"], owners), table)
+
+
 class HelperReader:
     """Turns helpers into quote definitions whose coupons reproduce QuantLib's implied quotes."""
 
@@ -94,21 +100,36 @@ class HelperReader:
         has_begun = isinstance(helper, ql.FuturesRateHelper) and helper.earliestDate().serialNumber() < reference
         return bool(has_begun or helper.pillarDate().serialNumber() <= reference)
 
-    def _flows(self, placed: PlacedHelper, is_guessed: bool = False) -> Records:
+    def _flows(self, owner: int) -> Records:
         """A helper's coupons; for a swap, its two legs. Nothing here makes a curve compute."""
+        placed = self._placed_helpers[owner]
         with naming(f"quote {placed.id}"):
-            if is_guessed:
-                table = guessed_basis_legs(placed, self._linker)
-            elif placed.kind in _SWAPS:
+            if placed.kind in _SWAPS:
                 table = swap_legs(placed, self._linker, self._coupon_reader)
             elif placed.kind == "bond":
                 table = bond_flows(placed, self._linker, self._coupon_reader)
             elif placed.kind == "fx_swap":
-                return self._pairs.swap_points(placed)
+                table = self._pairs.swap_points(placed)
             else:
-                return future_flows(placed, self._linker)
+                table = future_flows(placed, self._linker)
             self._linker.require_forecasts(table)
+        table["owner"] = owner
         return table
+
+    def _guessed_flows(self, placed_helpers: Mapping[int, PlacedHelper]) -> Records:
+        """The legs of the plain swaps and IBOR basis swaps among some helpers, guessed all at once."""
+        vanilla_swaps = [
+            as_vanilla(placed, k, self._linker)
+            for k, placed in placed_helpers.items()
+            if placed.kind in ("swap", "ois") and is_vanilla(placed.helper.swap())
+        ]
+        basis = {
+            k: placed
+            for k, placed in placed_helpers.items()
+            if isinstance(placed.helper, ql.IborIborBasisSwapRateHelper)
+        }
+        vanilla = vanilla_coupons(vanilla_swaps, self._context, are_signed=False)
+        return joined([vanilla, *guessed_basis_legs(basis, self._linker)])
 
     def _attached_curve(self, helper: Any, curve: int) -> Any:
         """The live curve that a helper is attached to, if it is on one of the user's."""
@@ -124,8 +145,10 @@ class HelperReader:
             return None
         # Another curve may have been built where a freed one lay.
         if key not in self._helpers_by_curve:
-            self._helpers_by_curve[key] = helper_ids(helpers_in(attached_curve) + additional_helpers_in(attached_curve))
-        return attached_curve if helper_ids([helper]) <= self._helpers_by_curve[key] else None
+            self._helpers_by_curve[key] = helper_ids_in(attached_curve) | helper_ids(
+                additional_helpers_in(attached_curve)
+            )
+        return attached_curve if private_fields.helper_id(helper) in self._helpers_by_curve[key] else None
 
     def _simple_rate(self, placed: PlacedHelper) -> Records:
         """The coupons of a deposit, an FRA or a future on a term rate."""
@@ -161,46 +184,42 @@ class HelperReader:
             members[key].append(k)
         return [(attached_curves[key], attached) for key, attached in members.items()]
 
-    def _rate_errors(self, attached_curve: Any, numbers: list[int], tables: dict[int, Records]) -> dict[int, float]:
+    def _rate_errors(self, attached_curve: Any, numbers: list[int], quotes: Records) -> dict[int, float]:
         """Each implied quote less the rate of its coupons, unsigned, for the helpers that QuantLib can price."""
         placed_helpers = [self._placed_helpers[k] for k in numbers]
         fixing_context = self._context.fixing_context()
         curves = self._linker.term_structures() | {placed_helpers[0].curve: attached_curve}
         spare = len(self._context.user_curves)  # a curve number for the helpers' own discount handle
-        functions = [bound(placed.helper, "impliedQuote") for placed in placed_helpers]
-        errors = failures(functions)
-        checked = list[int]()
-        checked_tables = []
+        functions = {k: bound(self._placed_helpers[k].helper, "impliedQuote") for k in numbers}
+        errors = failures(list(functions.values()))
+        table = joined([quotes])
+        rows = runs(table["owner"])
         for position, (k, placed) in enumerate(zip(numbers, placed_helpers, strict=True)):
-            with naming(f"quote {placed.id}"):
-                if position in errors and not is_unlinked(errors[position]):
+            if position in errors and not is_unlinked(errors[position]):
+                with naming(f"quote {placed.id}"):
                     raise errors[position]
-            table = joined([tables[k]])
             # Its handle need not lead to the curve that discounts it here: an empty one stands for its own.
             handle = placed.handle
-            if placed.kind not in CROSS_CURRENCY and handle is not None:
+            if placed.kind not in CROSS_CURRENCY and handle is not None and k in rows:
                 if not handle:
-                    table["discount"] = placed.curve
+                    table["discount"][rows[k]] = placed.curve
                 elif placed.discount == placed.curve:
-                    table["discount"] = spare
+                    table["discount"][rows[k]] = spare
                     curves[spare] = handle
             if flaw := helper_flaw(placed.helper, self._context.asof):
                 self._context.flaws[placed.curve] = flaw
-            elif position not in errors and not lacks_curve(table, fixing_context, curves).any():
-                table["owner"] = 2 * len(checked) + table["leg"]
-                checked.append(position)
-                checked_tables.append(table)
+            if flaw or position in errors:
+                del functions[k]
+        lacking = set(table["owner"][lacks_curve(table, fixing_context, curves)].tolist())
+        checked = [k for k in functions if k not in lacking]
         if not checked:
             return {}
-        table = joined(checked_tables)
+        table = _rows_of(checked, table)
         fixing_context = replace(fixing_context, currencies=(*fixing_context.currencies, ""))
         values, (implied,) = ExternalPricer(table, fixing_context).values(curves, calls(functions[k] for k in checked))
-        legs = totals(table["owner"], values, 2 * len(checked))
-        rates = [
-            self._as_rate(placed_helpers[position], value) for position, value in zip(checked, implied, strict=True)
-        ]
-        gaps = abs(legs[::2] / legs[1::2] - rates).tolist()
-        return {numbers[position]: gap for position, gap in zip(checked, gaps, strict=True)}
+        legs = totals(2 * np.searchsorted(checked, table["owner"]) + table["leg"], values, 2 * len(checked))
+        rates = [self._as_rate(self._placed_helpers[k], value) for k, value in zip(checked, implied, strict=True)]
+        return dict(zip(checked, abs(legs[::2] / legs[1::2] - rates).tolist(), strict=True))
 
     def _as_rate(self, placed: PlacedHelper, value: float) -> float:
         """The rate that a quote stands for, be it a price, swap points or a rate already."""
@@ -208,63 +227,62 @@ class HelperReader:
             return 1 - value / 100
         return value * BASIS_POINT / self._pairs.pip(placed)
 
-    def _confirm(self, attached_curve: Any, flows: dict[int, Records], guessed: set[int]) -> dict[int, Records]:
-        """The quotes' coupons, checked. A guess that QuantLib does not bear out is read again, coupon by coupon."""
-        quotes = {}
-        for k, table in flows.items():
-            with naming(f"quote {self._placed_helpers[k].id}"):
-                is_swap = self._placed_helpers[k].kind in _SWAPS
-                quotes[k] = swap_quote(self._placed_helpers[k].helper, table) if is_swap else table
-        errors = self._rate_errors(attached_curve, list(flows), quotes)
-        again = {
-            k: self._flows(self._placed_helpers[k])
-            for k in guessed & flows.keys()
-            if not errors.get(k, 1) < RATE_TOLERANCE
-        }
+    def _confirm(
+        self, attached_curve: Any, numbers: list[int], flows: Records, guessed: set[int]
+    ) -> dict[int, Records]:
+        """Some helpers' coupons, checked. A guess that QuantLib does not bear out is read again, coupon by coupon."""
+        swaps = {k: self._placed_helpers[k] for k in numbers if self._placed_helpers[k].kind in _SWAPS}
+        table = swap_quotes(swaps, _rows_of(list(swaps), flows)) if swaps else coupons(0)
+        if others := [k for k in numbers if k not in swaps]:
+            table = by_owner([table, _rows_of(others, flows)])
+        errors = self._rate_errors(attached_curve, numbers, table)
+        again = [k for k in numbers if k in guessed and not errors.get(k, 1) < RATE_TOLERANCE]
         for k, error in errors.items():
             if k not in again and not error < RATE_TOLERANCE:
                 placed = self._placed_helpers[k]
                 with naming(f"quote {placed.id}"):
                     raise mismatches.implied_quote_error(error, placed.handle, placed.discount, self._linker)
-        return quotes | (self._confirm(attached_curve, again, set()) if again else {})
+        quotes = {k: table[rows] for k, rows in runs(table["owner"]).items()}
+        if again:
+            quotes |= self._confirm(attached_curve, again, joined(list(map(self._flows, again))), set())
+        return quotes
+
+    def _shown_quotes(self, placed_helpers: Mapping[int, PlacedHelper]) -> dict[int, Records]:
+        """The checked coupons of helpers that show their terms."""
+        guesses = self._guessed_flows(placed_helpers)
+        guessed = set(guesses["owner"].tolist())
+        flows = joined([guesses, *(self._flows(k) for k in placed_helpers if k not in guessed)])
+        quotes: dict[int, Records] = {}
+        try:
+            for curve in sorted({placed.curve for placed in placed_helpers.values()}):
+                on_curve = [k for k, placed in placed_helpers.items() if placed.curve == curve]
+                for attached_curve, numbers in self._group_by_attached_curve(on_curve):
+                    quotes |= self._confirm(attached_curve, numbers, flows, guessed)
+        except QlaiftError as error:
+            failure = error
+        else:
+            return quotes
+        # A bootstrap names only the first missing fixing.
+        fixing_context = self._context.fixing_context()
+        require_fixings(resolve(flows, fixing_context), fixing_context, [placed.id for placed in self._placed_helpers])
+        raise failure
 
     def read(self) -> list[QuoteDefinition]:
         """A definition for each helper, without its value or weight. An expired one has no coupons."""
         live = {k: placed for k, placed in enumerate(self._placed_helpers) if not self._has_expired(placed)}
-        term_rates = ql.DepositRateHelper | ql.FraRateHelper | ql.FuturesRateHelper
-        simple = [k for k, placed in live.items() if isinstance(placed.helper, term_rates)]
-        vanilla = {
-            k for k, placed in live.items() if placed.kind in ("swap", "ois") and is_vanilla(placed.helper.swap())
-        }
-        guessed = vanilla | {
-            k for k, placed in live.items() if isinstance(placed.helper, ql.IborIborBasisSwapRateHelper)
-        }
-        vanilla_table = vanilla_coupons([as_vanilla(live[k], k, self._linker) for k in vanilla], self._context)
-        flows = {
-            k: np.compress(vanilla_table["owner"] == k, vanilla_table)
-            if k in vanilla
-            else self._flows(live[k], k in guessed)
-            for k in sorted(live.keys() - set(simple))
-        }
-        # A bootstrap would name only the first missing fixing.
-        table = joined(list(flows.values()))
-        fixing_context = self._context.fixing_context()
-        table["owner"] = np.repeat(list(flows), list(map(len, flows.values())))
-        require_fixings(resolve(table, fixing_context), fixing_context, [placed.id for placed in self._placed_helpers])
-        quotes: dict[int, Records] = {}
-        for number in sorted({live[k].curve for k in flows}):
-            for attached_curve, numbers in self._group_by_attached_curve(k for k in flows if live[k].curve == number):
-                quotes |= self._confirm(attached_curve, {k: flows[k] for k in numbers}, guessed)
-        for k in simple:
-            with naming(f"quote {live[k].id}"):
-                quotes[k] = self._simple_rate(live[k])
+        quotes = self._shown_quotes({k: placed for k, placed in live.items() if not isinstance(placed.helper, _SIMPLE)})
+        for k, placed in live.items():
+            if isinstance(placed.helper, _SIMPLE):
+                with naming(f"quote {placed.id}"):
+                    quotes[k] = self._simple_rate(placed)
         probe_curves.release_probes()
-        return [self._definition(placed, quotes.get(k, coupons(0))) for k, placed in enumerate(self._placed_helpers)]
+        none = coupons(0)
+        return [self._definition(placed, quotes.get(k, none)) for k, placed in enumerate(self._placed_helpers)]
 
     def _definition(self, placed: PlacedHelper, table: Records) -> QuoteDefinition:
         pillar = placed.helper.pillarDate().serialNumber()
-        definition = QuoteDefinition(placed.id, placed.kind, placed.curve, coupons=table, pillar=pillar)
-        definition = definition._replace(tenor=tenor_of(placed.helper, self._context.asof))
+        tenor = tenor_of(placed.helper, self._context.asof)
+        definition = QuoteDefinition(placed.id, placed.kind, placed.curve, coupons=table, pillar=pillar, tenor=tenor)
         if placed.kind == "bond" and len(table):
             return definition._replace(bond=bond_yield_terms(placed.helper))
         return self._pairs.in_points(definition, placed) if placed.kind == "fx_swap" else definition

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qlaift._base.arrays import is_among
 from qlaift._base.errors import InputError, UnsupportedError, naming
 from qlaift._base.types import Ints
 from qlaift._dates.schedules import pillar_dates
@@ -284,7 +285,7 @@ class MarketReader:
             k: curve_checks.Sample(
                 dates[k],
                 np.log(curve_factors),
-                np.isin(dates[k], nodes[k]),
+                is_among(dates[k], nodes[k]),
                 self._flaw(k, quotes),
                 curve_checks.has_other_quotes(user_curves[k]),
                 solutions.get(k),

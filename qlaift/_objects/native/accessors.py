@@ -10,7 +10,7 @@ import QuantLib as ql
 
 from qlaift._base import versions
 from qlaift._objects.native.model_engines import model_curve
-from qlaift._objects.native.private_fields import read_field, typed
+from qlaift._objects.native.private_fields import read_addresses, read_field, typed
 
 
 def bootstrap_base_curve(helper: Any) -> bool:
@@ -62,6 +62,11 @@ def price_type(helper: Any) -> int:
 def instruments(curve: Any) -> list[Any]:
     """The helpers that a bootstrapped curve is fitted to."""
     return list(read_field(curve, "instruments"))
+
+
+def instrument_ids(curve: Any) -> list[int]:
+    """The `private_fields.helper_id` of each of a bootstrapped curve's `instruments`."""
+    return read_addresses(curve, "instruments")
 
 
 def bond_helpers(curve: Any) -> list[Any]:

@@ -44,14 +44,6 @@ class Links:
             self.kept += handle, quote
         return is_new
 
-    def follow_engine(self, instrument: Any, engine: Any) -> None:
-        """Notes which engine an instrument has."""
-        place = private_fields.engine_field().place(instrument)
-        target = memory.address(engine)
-        if memory.pointer_at(place) == target:
-            self.pointers[place] = target
-            self.kept += instrument, engine
-
     def follow_pointer(self, place: int, owner: Any, target: Any) -> None:
         """Notes that the pointer or handle at `place`, within `owner`, leads to `target`."""
         if place not in self.pointers:

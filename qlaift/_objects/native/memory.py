@@ -9,10 +9,10 @@ other layout is assumed. A member is read where specimens of the same class, bui
 
 import ctypes
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, partial
-from operator import attrgetter
+from operator import attrgetter, eq
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,6 +58,11 @@ def require_known_layout() -> None:
 def address(proxy: Any) -> int:
     """The address of a proxy's object or a handle's link; zero for None. Compare only proxies of one Python class."""
     return 0 if proxy is None else _word_at(int(proxy.this)).value
+
+
+def unshared_addresses(proxies: Sequence[Any]) -> Ints:
+    """The addresses of objects that their proxies hold directly, not by shared pointers, as they do schedules."""
+    return np.fromiter(map(int, map(attrgetter("this"), proxies)), np.int64)
 
 
 def class_of(proxy: Any) -> int:
@@ -198,13 +203,21 @@ def _scalar(kind: Any) -> Reader:
     return lambda place: kind.from_address(place).value
 
 
-def _pattern(mark: Any) -> tuple[bytes, Reader]:
-    """The bytes with which a member equal to `mark` begins, and how to read such a member."""
+def _pattern(mark: Any) -> bytes:
+    """The bytes with which a member equal to `mark` begins."""
     if isinstance(mark, ql.Date):
-        return bytes(ctypes.c_int32(mark.serialNumber())), _date
+        return bytes(ctypes.c_int32(mark.serialNumber()))
     if scalar := _SCALARS.get(type(mark)):
-        return bytes(scalar(mark)), _scalar(scalar)
+        return bytes(scalar(mark))
+    return address(mark).to_bytes(WORD, sys.byteorder)
+
+
+def _reader(mark: Any) -> Reader:
+    """How to read a member of the type of `mark`."""
+    if scalar := _SCALARS.get(type(mark)):
+        return _scalar(scalar)
     readers = {
+        ql.Date: _date,
         ql.YieldTermStructureHandle: _curve_handle,
         ql.QuoteHandle: _quote_handle,
         ql.OptionletVolatilityStructureHandle: _caplet_handle,
@@ -212,8 +225,7 @@ def _pattern(mark: Any) -> tuple[bytes, Reader]:
         ql.IborIndex: _index,
         ql.RateHelper: _helper,
     }
-    reader = next((read for kind, read in readers.items() if isinstance(mark, kind)), _scalar(ctypes.c_size_t))
-    return address(mark).to_bytes(WORD, sys.byteorder), reader
+    return next((read for kind, read in readers.items() if isinstance(mark, kind)), _scalar(ctypes.c_size_t))
 
 
 class Field(NamedTuple):
@@ -221,12 +233,17 @@ class Field(NamedTuple):
 
     offset: int
     read: Reader
+    item_size: int = 0  # if it is a vector
 
     def place(self, proxy: Any) -> int:
         return address(proxy) + self.offset
 
     def of(self, proxy: Any) -> Any:
         return self.read(self.place(proxy))
+
+    def addresses(self, proxy: Any) -> list[int]:
+        """What a vector of pointers points to."""
+        return list(_items(pointer_at, self.item_size)(self.place(proxy)))
 
 
 def locate(specimens: Sequence[Any], marks: Sequence[Any]) -> Field:
@@ -237,25 +254,25 @@ def locate(specimens: Sequence[Any], marks: Sequence[Any]) -> Field:
 def locate_at(starts: Sequence[int], marks: Sequence[Any], name: str) -> Field:
     """The same for specimens of the class `name` that are given by their addresses."""
     is_vector = isinstance(marks[0], list)
+    read = _reader(marks[0][0] if is_vector else marks[0])
     patterns = [_pattern(mark[0] if is_vector else mark) for mark in marks]
-    read = patterns[0][1]
+    offsets = range(0, LARGEST_OBJECT, WORD if is_vector else min(len(patterns[0]), 4))
 
-    def holds_marks(places: Sequence[int]) -> bool:
-        return all(
-            ctypes.string_at(at, len(pattern)) == pattern for at, (pattern, _) in zip(places, patterns, strict=True)
-        )
+    def holds_marks(places: Iterable[int]) -> bool:
+        return all(map(eq, map(ctypes.string_at, places, map(len, patterns)), patterns))
 
-    for offset in range(0, LARGEST_OBJECT, WORD if is_vector else min(len(patterns[0][0]), 4)):
-        places = [start + offset for start in starts]
-        if is_vector:
-            spans = [_words(place, 2) for place in places]
-            sizes = {(end - first) / len(mark) for (first, end), mark in zip(spans, marks, strict=True)}
-            if len(sizes) > 1 or not 0 < min(sizes) <= 2 * WORD or not holds_marks([first for first, _ in spans]):
-                continue
-            read = _items(read, int(min(sizes)))
-        elif not holds_marks(places):
-            continue
-        return Field(offset, read)
+    def item_size(start: int, mark: list[Any]) -> float:
+        first, end = _words(start, 2)[:]
+        return float((end - first) / len(mark))
+
+    for offset in offsets:
+        if not is_vector:
+            if holds_marks(map(offset.__add__, starts)):
+                return Field(offset, read)
+        elif 0 < (size := item_size(starts[0] + offset, marks[0])) <= 2 * WORD:
+            places = [start + offset for start in starts]
+            if set(map(item_size, places, marks)) == {size} and holds_marks(map(pointer_at, places)):
+                return Field(offset, _items(read, int(size)), int(size))
     raise unknown_layout(f"the terms of a {name}")
 
 
@@ -317,8 +334,24 @@ def lazy_pointers(places: Sequence[int]) -> Iterator[int]:
     return map(attrgetter("value"), list(map(_word_at, places)))
 
 
+def _gatherer(places: Ints, kind: Any) -> Callable[[], Any]:
+    """A function that reads a number of the C type `kind` at each address."""
+    size = ctypes.sizeof(kind)
+    low = int(places.min())
+    span = np.frombuffer((kind * ((int(places.max()) - low) // size + 1)).from_address(low), kind)
+    return partial(span.take, (places - low) // size)
+
+
 def pointers_at(places: Ints) -> Callable[[], Any]:
     """Reads many pointers at once. The caller keeps their owners alive."""
-    low = int(places.min())
-    span = np.frombuffer(_words(low, (int(places.max()) - low) // WORD + 1), np.uintp)
-    return partial(span.take, (places - low) // WORD)
+    return _gatherer(places, ctypes.c_size_t)
+
+
+def serials_in(starts: Ints, dates: Field, counts: Ints) -> Ints:
+    """The serial numbers in the vectors `dates` of the objects at `starts`, whose lengths must be `counts`."""
+    firsts, ends = pointers_at(starts + dates.offset + np.array([[0], [WORD]]))().astype(np.int64)
+    if (ends - firsts != counts * dates.item_size).any():
+        raise unknown_layout("its vectors of dates")
+    places = np.repeat(firsts - (np.cumsum(counts) - counts) * dates.item_size, counts)
+    places += np.arange(len(places)) * dates.item_size
+    return np.asarray(_gatherer(places, ctypes.c_int32)(), np.int64)

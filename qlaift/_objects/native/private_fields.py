@@ -4,20 +4,25 @@ The fields of helpers, curves and engines are listed in `accessors`. Whatever is
 QuantLib's own prices.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
+from operator import attrgetter
 from typing import Any, NamedTuple
 
+import numpy as np
 import QuantLib as ql
 
 from qlaift._base import versions
 from qlaift._base.errors import UnsupportedError
+from qlaift._base.types import Ints
 from qlaift._objects.native import memory, specimens
+from qlaift._objects.native.direct_calls import native
 from qlaift._objects.native.memory import Field
 from qlaift._objects.native.specimens import VARIANTS, Build, Marks
 
 _ENGINE_DATES = "settlement_date", "npv_date"
+_helper_shifts: dict[type, int] = {}  # how far the `RateHelper` within each class lies from its start
 
 
 def as_curve(curve: Any) -> Any:
@@ -34,6 +39,13 @@ def curve_id(curve: Any) -> int:
 def as_helper(helper: Any) -> Any:
     """A new proxy of the base class, `RateHelper`."""
     return ql.RateHelperVector([helper]).pop()
+
+
+def helper_id(helper: Any) -> int:
+    """The address of a helper as a `RateHelper`, whatever the class of its proxy."""
+    if type(helper) not in _helper_shifts:
+        _helper_shifts[type(helper)] = memory.address(as_helper(helper)) - memory.address(helper)
+    return memory.address(helper) + _helper_shifts[type(helper)]
 
 
 def as_engine(engine: Any) -> Any:
@@ -154,6 +166,11 @@ def field(build: Build, name: str, as_base: Callable[[Any], Any] | None = None) 
 def read_field(proxy: Any, name: str) -> Any:
     """Reads a private C++ field of `proxy`, which must be `typed`. `name` is an attribute of `Marks`."""
     return field(_BUILDS[type(proxy)], name).of(proxy)
+
+
+def read_addresses(proxy: Any, name: str) -> list[int]:
+    """The addresses of the objects that `read_field` would give for a vector of pointers. It makes no proxies."""
+    return field(_BUILDS[type(proxy)], name).addresses(proxy)
 
 
 def jumps(curve: Any) -> list[tuple[Any, Any]]:
@@ -277,7 +294,7 @@ def _term_structure_field() -> Field:
 
 def term_structure_id(helper: Any) -> int:
     """The `curve_id` of the curve that last fitted a helper, which may since have been freed; zero for none."""
-    return memory.pointer_at(_term_structure_field().place(as_helper(helper)))
+    return memory.pointer_at(helper_id(helper) + _term_structure_field().offset)
 
 
 @cache
@@ -360,6 +377,23 @@ def engine_field() -> Field:
     for swap, engine in zip(swaps, engines, strict=True):
         swap.setPricingEngine(engine)
     return memory.locate(swaps, engines)
+
+
+@cache
+def _schedule_field() -> Field:
+    """A schedule's vector of dates."""
+    schedules = [ql.Schedule(variant.dates) for variant in marks()]
+    starts = memory.unshared_addresses(schedules).tolist()
+    return memory.locate_at(starts, [variant.dates for variant in marks()], "Schedule")
+
+
+def schedule_dates(schedules: Sequence[Any]) -> tuple[Ints, Ints]:
+    """How many dates each schedule has, and all their serial numbers.
+
+    `Schedule.dates` makes a Python object of each date, which takes as long as all else that is read of a swap.
+    """
+    sizes = np.fromiter(map(native(ql.Schedule, "__len__"), map(attrgetter("this"), schedules)), np.int64)
+    return sizes, memory.serials_in(memory.unshared_addresses(schedules), _schedule_field(), sizes)
 
 
 @cache

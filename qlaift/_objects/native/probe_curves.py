@@ -63,7 +63,7 @@ def require_alive(curve: Any, known: Callable[[], dict[int, Any]] = live_curves)
 
 def is_on_probe(helper: Any) -> bool:
     """Whether a helper is attached to a probe curve at present."""
-    attachment = _attachments.get(memory.address(private_fields.as_helper(helper)))
+    attachment = _attachments.get(private_fields.helper_id(helper))
     return attachment is not None and private_fields.curve_id(attachment.curve) == private_fields.term_structure_id(
         helper
     )

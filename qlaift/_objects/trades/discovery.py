@@ -17,9 +17,13 @@ from qlaift._objects.links.fixings import currency_of
 from qlaift._objects.market.reader import MarketTerms
 from qlaift._objects.native import accessors, memory, private_fields
 from qlaift._objects.native.change_detection import Links
+from qlaift._objects.native.direct_calls import native
 from qlaift._objects.native.settings import settings_now
 from qlaift._objects.trades import cross_currency
+from qlaift._objects.trades.engines import EngineReader
 from qlaift._objects.trades.instruments import is_instrument, legs_of
+
+_ON_ONE_INDEX = ql.VanillaSwap, ql.OvernightIndexedSwap
 
 
 @dataclass(eq=False)
@@ -34,7 +38,7 @@ class LinkedTrade:
 
 
 def _indexes(instrument: Any) -> list[Any]:
-    if isinstance(instrument, ql.VanillaSwap | ql.OvernightIndexedSwap):
+    if isinstance(instrument, _ON_ONE_INDEX):
         return [instrument.iborIndex()]
     if isinstance(instrument, ql.ForwardRateAgreement):
         return [private_fields.fra_terms(instrument).ibor_index]
@@ -66,14 +70,15 @@ class _Survey:
         self.spots: dict[str, Any] = {}  # by pair
         self.reporting_currency: str | None = None
         self._declared = {index.name().upper() for c in given if c.term_structure is None for index in c.indexes}
-        self._engine_handles: dict[int, Any] = {}
+        self._engines = EngineReader(self.links)
+        self._swaps: dict[tuple[int, int], list[CurveKey]] = {}  # discount curves, by a swap's engine handle and index
         self._indexes: dict[int, tuple[Any, list[CurveKey], str]] = {}
         self._visit(others)
         for trade in trades:
             trade.links, trade.error = self.links, None
             try:
-                with naming(f"trade {trade.id}"):
-                    self._follow(trade)
+                for curve in self._discount_curves(trade):
+                    self.discounted[curve].append(trade.id)
             except QlaiftError as error:
                 trade.error = error  # raised when the trade is read, so that removing it is a remedy
 
@@ -99,11 +104,10 @@ class _Survey:
         if isinstance(instrument, ql.Forward):
             trade.hides_curves = True  # those of its underlying
             return [instrument.discountCurve(), instrument.incomeDiscountCurve()]
-        engine = private_fields.engine_of(instrument)
-        self.links.follow_engine(instrument, engine)
-        if (handle := private_fields.engine_discount_curve(engine, self._engine_handles)) is not None:
-            return [handle]
-        handles = accessors.engine_curves(engine) if engine else None
+        engine = self._engines.of(instrument)
+        if engine.discount_curve is not None:
+            return [engine.discount_curve]
+        handles = accessors.engine_curves(engine.proxy) if engine.proxy else None
         trade.hides_curves = handles is None  # it matters only if the trade is bumped
         return handles or []
 
@@ -116,23 +120,39 @@ class _Survey:
         self.spots.setdefault(pair, accessors.spot_fx(engine))
         self.reporting_currency = self.reporting_currency or codes[0]
 
-    def _follow(self, trade: LinkedTrade) -> None:
+    def _swap_links(self, instrument: Any) -> tuple[int, int] | None:
+        """The addresses of a plain swap's discount handle and index, which are all its links; None for other trades."""
+        if not isinstance(instrument, _ON_ONE_INDEX) or (handle := self._engines.of(instrument).discount_curve) is None:
+            return None
+        return memory.address(handle), memory.address(native(ql.FixedVsFloatingSwap, "iborIndex")(instrument.this))
+
+    def _discount_curves(self, trade: LinkedTrade) -> list[CurveKey]:
+        """A trade's discount curves. Its links are followed, unless an earlier swap has had the same."""
+        trade.hides_curves = False
+        if (links := self._swap_links(trade.instrument)) in self._swaps:
+            return self._swaps[links]
+        with naming(f"trade {trade.id}"):
+            discounts = self._follow(trade)
+        if links:
+            self._swaps[links] = discounts
+        return discounts
+
+    def _follow(self, trade: LinkedTrade) -> list[CurveKey]:
+        """Adds the curves that a trade's links lead to, and returns those that discount it."""
         instrument = trade.instrument
         if not is_instrument(instrument):
             raise InputError(f"it is a {type(instrument).__name__}, not a QuantLib instrument or a leg of cash flows.")
-        trade.hides_curves = False
         discounts = self._visit(self._engine_curves(trade))
         has_two_currencies = isinstance(instrument, cross_currency.CLASSES)
         if has_two_currencies and len(discounts) == 2:
             self._two_currencies(instrument, discounts)
-        for curve in discounts:
-            self.discounted[curve].append(trade.id)
         for index in _indexes(instrument):
             forecasts, currency = self._index(index)
             curves = forecasts if has_two_currencies else forecasts + discounts
             self.graph.ties.update((curves[0], other) for other in curves[1:])
             if currency and curves:
                 self.currencies[curves[0], currency] = None
+        return discounts
 
     def follow_calibration(self, index: Any, discount: Any) -> None:
         """Adds the curves on which a volatility structure is calibrated."""

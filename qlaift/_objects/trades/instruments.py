@@ -28,17 +28,24 @@ class HeldInstrument(NamedTuple):
     instrument: Any
     discount: str | None  # as the user named it
     may_bump: bool
+    linked: Any  # keeps its curves in a market that finds them
+    option: Any  # keeps its volatilities there, and its engine's terms in any market
     is_bumped: bool = False
     reported: int = NO_CURVE  # a curve in the currency of QuantLib's NPV
     links: Links | None = None  # what it depends on, watched for as long as a book holds the trade
-    linked: Any = None  # keeps its curves in a market that finds them
-    option: Any = None  # keeps its volatilities there, and its engine's terms in any market
+
+    def as_read(self, is_bumped: bool, reported: int, links: Links) -> "HeldInstrument":
+        return HeldInstrument(
+            self.instrument, self.discount, self.may_bump, self.linked, self.option, is_bumped, reported, links
+        )
 
 
 def is_instrument(candidate: Any) -> bool:
     """Whether `candidate` is a QuantLib instrument or a bare leg."""
-    is_leg = isinstance(candidate, list | tuple | ql.Leg) and len(candidate) > 0
-    return isinstance(candidate, ql.Instrument) or (is_leg and all(isinstance(flow, ql.CashFlow) for flow in candidate))
+    if isinstance(candidate, ql.Instrument):
+        return True
+    is_sequence = isinstance(candidate, list | tuple | ql.Leg) and len(candidate) > 0
+    return is_sequence and all(isinstance(flow, ql.CashFlow) for flow in candidate)
 
 
 def labelled_trades(trades: Any, first_number: int, keeps_any_index: bool) -> tuple[list[str], list[Any]]:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import QuantLib as ql
 
-from qlaift._base.arrays import totals
+from qlaift._base.arrays import is_among, sorted_unique, totals
 from qlaift._base.errors import QlaiftError, translated
-from qlaift._base.types import Floats, Ints, Records
+from qlaift._base.types import Bools, Floats, Ints, Records
 from qlaift._objects.legs.repricing import lacks_curve, on_users_volatilities
 from qlaift._objects.links.context import Linker
 from qlaift._objects.links.quote_handles import QuoteHandles
@@ -61,12 +61,25 @@ def _on_our_curves(table: Records, linker: Linker, fit: Fit, conversions: Mappin
     reported = reported_curves(table, conversions, count)
     currencies = np.array(context.currencies)[reported[table["owner"]]]
     npvs = np.full(count, np.nan)
-    for currency in np.unique(currencies).tolist():
+    for currency in sorted_unique(currencies).tolist():
         rows = with_engine_spot_lags(np.compress(currencies == currency, table), conversions, fit.model, currency)
         pricer = Pricer(resolve(rows, context.fixing_context()), fit.curves, currency)
         values = pricer.values(fit.state, rows["owner"].astype(int), count)
         npvs[rows["owner"]] = values[rows["owner"]]
     return npvs
+
+
+def _owners_of(rows: Bools, owners: Ints, count: int) -> Bools:
+    """For each of `count` owners, whether it has any of these rows."""
+    has_rows = np.zeros(count, bool)
+    has_rows[owners[rows]] = True
+    return has_rows
+
+
+def _of_owners(is_chosen: Bools, table: Records) -> Records:
+    """The rows of the chosen owners."""
+    rows = is_chosen[table["owner"]]
+    return table if rows.all() else np.compress(rows, table)
 
 
 def compare(
@@ -82,20 +95,23 @@ def compare(
     curves = linker.term_structures()
     count = len(instruments)
     fixing_context = context.fixing_context()
+    owners = table["owner"].astype(np.int64)
     sizes = np.zeros(count)
-    np.maximum.at(sizes, table["owner"], abs(table["nominal"]))
+    np.maximum.at(sizes, owners, abs(table["nominal"]))
+    is_converted = is_among(np.arange(count), list(conversions))
     # Without an engine nothing of QuantLib's converts two currencies.
-    is_mixed = table["discount"] != table["discount"][np.searchsorted(table["owner"], table["owner"])]
-    is_left_out = lacks_curve(table, fixing_context, curves) | (is_mixed & ~np.isin(table["owner"], list(conversions)))
-    table = np.compress(~np.isin(table["owner"], table["owner"][is_left_out]), table)
-    priced = [k for k in np.unique(table["owner"]).tolist() if isinstance(instruments[k], ql.Instrument)]
+    is_mixed = _owners_of(table["discount"] != reported_curves(table, {}, count)[owners], owners, count)
+    is_valued = np.bincount(owners, minlength=count) > 0
+    is_valued &= ~_owners_of(lacks_curve(table, fixing_context, curves), owners, count) & (is_converted | ~is_mixed)
+    priced = [k for k in np.flatnonzero(is_valued).tolist() if isinstance(instruments[k], ql.Instrument)]
     functions = [bound(instruments[k], "NPV") for k in priced]
     failed = failures(functions)
     errors = {priced[k]: translated(error) for k, error in failed.items() if not is_unlinked(error)}
     priced = without(failed, priced)
     functions = without(failed, functions)
-    table = np.compress(~np.isin(table["owner"], list(errors)), table)
-    owners = np.unique(table["owner"])
+    is_valued[list(errors)] = False
+    table = _of_owners(is_valued, table)
+    owners = table["owner"].astype(np.int64)
 
     conversions = {k: conversions[k] for k in priced if k in conversions}
     settlements = [
@@ -105,7 +121,7 @@ def compare(
     ]
     spots = calls(bound(conversion.spot, "value") for conversion in conversions.values())
     # A floating-rate bond does not hear of its pricer's volatility.
-    with_options = np.unique(table["owner"][table["volatility"] != NO_VOLATILITY]).tolist()
+    with_options = np.flatnonzero(_owners_of(table["volatility"] != NO_VOLATILITY, owners, count)).tolist()
     updates = calls(bound(instruments[k], "deepUpdate") for k in with_options if isinstance(instruments[k], ql.Bond))
     pricer = on_users_volatilities(table, context)
     values, (_, engines, quotes, spot_values, *factors) = pricer.values(
@@ -113,17 +129,16 @@ def compare(
     )
     if conversions:
         todays = np.array(spot_values) * np.ravel(factors[1::2]) / np.ravel(factors[::2])
-        values = values * _engines_rates(table["owner"], pricer.held_in, conversions, todays)
+        values = values * _engines_rates(owners, pricer.held_in, conversions, todays)
     flows, engine, ours = np.full((3, count), np.nan)
-    flows[owners] = totals(table["owner"], values, count)[owners]
+    flows[is_valued] = totals(owners, values, count)[is_valued]
     engine[priced] = engines
 
-    is_doubtful = lacks_curve(table, fixing_context, context.given) | np.isin(table["owner"], list(conversions))
-    is_doubtful |= bool(fit.curves.fitted_bonds)
-    is_doubtful |= np.isin(
-        table["volatility"], [k for k, each in enumerate(fit.model.volatilities) if each.surface.solves]
-    )
-    doubtful = np.compress(np.isin(table["owner"], table["owner"][is_doubtful]), table)
+    calibrated = [k for k, each in enumerate(fit.model.volatilities) if each.surface.solves]
+    is_refitted = lacks_curve(table, fixing_context, context.given) | is_among(table["volatility"], calibrated)
+    is_doubtful = _owners_of(is_refitted, owners, count) | bool(fit.curves.fitted_bonds)
+    is_doubtful[list(conversions)] = True
+    doubtful = _of_owners(is_doubtful, table)
     if len(doubtful):
         ours = _on_our_curves(doubtful, linker, fit.moved(quote_handles.from_raw(quotes)), conversions, count)
     return Npvs(flows, engine, ours, sizes, errors)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
+from qlaift._base.arrays import is_among
 from qlaift._base.errors import QlaiftError, UnsupportedError
 from qlaift._base.types import Records
 from qlaift._dates.time import DayCount, serials
@@ -55,14 +56,14 @@ class OptionReader:
         """The coupons of some legs that are paid after the curve's reference date, whatever the settings."""
         payday = self._context.user_curves[discount].reference + 1
         table = self._underlyings.table_of([Leg(leg, 1.0, discount, self._linker.index) for leg in legs], owner, payday)
-        if np.isin(table["kind"], OPTIONS).any():
+        if is_among(table["kind"], OPTIONS).any():
             raise UnsupportedError("it is an option on coupons with a cap or floor, which is not supported.")
         return table
 
     def _cap_or_floor(self, option: Any, owner: int, discount: int, volatility: int) -> Records:
         table = self._plain([[coupon] for coupon in option.floatingLeg()], owner, discount)
         places = table["leg"].copy()
-        if not np.isin(table["kind"], list(OPTIONLETS)).all() or (np.diff(places) == 0).any():
+        if not is_among(table["kind"], list(OPTIONLETS)).all() or (np.diff(places) == 0).any():
             raise UnsupportedError(
                 "it is a cap or floor on an average, a stub or several resets, which is not supported."
             )

@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import QuantLib as ql
 
+from qlaift._base.arrays import is_among, sorted_unique
 from qlaift._base.errors import InputError, QlaiftError, UnsupportedError, listing, naming, warn
 from qlaift._base.types import Records
 from qlaift._dates.time import date
 from qlaift._objects.legs import mismatches
-from qlaift._objects.legs.coupons import CouponReader, Leg
+from qlaift._objects.legs.coupons import CouponReader, Leg, by_owner
 from qlaift._objects.legs.fra import fra_flows
 from qlaift._objects.legs.vanilla_swaps import VanillaSwap, is_vanilla, vanilla_coupons
 from qlaift._objects.links.context import Linker
@@ -19,10 +21,12 @@ from qlaift._objects.links.volatilities import NoModelError
 from qlaift._objects.market.reader import MarketReader
 from qlaift._objects.native import memory, private_fields
 from qlaift._objects.native.change_detection import Links
+from qlaift._objects.native.direct_calls import native
 from qlaift._objects.native.helper_classes import leg_index
 from qlaift._objects.native.probe_pricers import includes_flows_on
 from qlaift._objects.trades import cross_currency, npv_checks, options
 from qlaift._objects.trades.bumping import given_curves
+from qlaift._objects.trades.engines import EngineReader
 from qlaift._objects.trades.instruments import HeldInstrument, discount_curve, is_instrument, signed_legs
 from qlaift._rates.book.compact import CompactCoupons
 from qlaift._rates.book.trades import ResolvedTrades
@@ -32,15 +36,12 @@ from qlaift._rates.cashflows.missing_fixings import require_fixings
 from qlaift._rates.cashflows.resolve import resolve
 
 BUMP_REMEDY = 'With fallback="bump" its own engine prices it, and its quotes are bumped.'
-
-
-def _by_owner(tables: list[Records]) -> Records:
-    table = joined(tables)
-    return np.take(table, np.argsort(table["owner"], kind="stable"))
+_is_expired = native(ql.Instrument, "isExpired")
+_ibor_index = native(ql.FixedVsFloatingSwap, "iborIndex")
 
 
 def _without(table: Records, owners: set[int]) -> Records:
-    return np.compress(~np.isin(table["owner"], list(owners)), table) if owners else table
+    return np.compress(~is_among(table["owner"], list(owners)), table) if owners else table
 
 
 def _is_beyond_the_tape(error: QlaiftError) -> bool:
@@ -69,18 +70,17 @@ class TradeReader:
         self._option_reader = options.OptionReader(self._linker)
         self._handles: dict[int, Any] = {}  # by owner, the handle that discounts it in QuantLib
         self._engine_dates: dict[int, tuple[int, int]] = {}  # by owner, its settlement and NPV dates if it has either
-        self._engine_handles: dict[int, Any] = {}
+        self._engines = EngineReader(self._linker.links)
         self._conversions: dict[int, cross_currency.EngineFx] = {}
         self._bumped: set[int] = set()
         self._discounts: dict[tuple[Any, ...], int] = {}
+        self._vanilla_numbers: dict[tuple[int, int, str | None], tuple[int, int] | None] = {}
 
     def _follow_engine(self, owner: int) -> None:
-        instrument = self._instruments[owner]
-        engine = private_fields.engine_of(instrument)
-        self._linker.links.follow_engine(instrument, engine)
-        self._handles[owner] = private_fields.engine_discount_curve(engine, self._engine_handles)
-        if any(dates := private_fields.swap_engine_dates(engine)):
-            self._engine_dates[owner] = dates
+        engine = self._engines.of(self._instruments[owner])
+        self._handles[owner] = engine.discount_curve
+        if any(engine.dates):
+            self._engine_dates[owner] = engine.dates
 
     def _discount(self, owner: int, indexes: set[int]) -> int:
         handle = self._handles.get(owner)
@@ -96,13 +96,22 @@ class TradeReader:
     def _as_vanilla(self, owner: int) -> VanillaSwap | None:
         """A trade as a swap that can be guessed from its schedules; None for any other."""
         swap = self._instruments[owner]
-        if not (self._handles.get(owner) and is_vanilla(swap)) or owner in self._engine_dates:
+        handle = self._handles[owner]
+        if handle is None or owner in self._engine_dates or not is_vanilla(swap):
             return None
-        index = self._linker.index(swap.iborIndex())
-        sign = -1.0 if swap.type() == ql.Swap.Payer else 1.0
-        if self._context.index_registry.indexes[index].curve == NO_CURVE:
+        index = _ibor_index(swap.this)
+        key = memory.address(handle), memory.address(index), self._held_instruments[owner].discount
+        if key not in self._vanilla_numbers:
+            self._vanilla_numbers[key] = self._numbers(owner, index) if handle else None
+        numbers = self._vanilla_numbers[key]
+        return numbers and VanillaSwap(swap, owner, *numbers)
+
+    def _numbers(self, owner: int, index: Any) -> tuple[int, int] | None:
+        """The numbers of a vanilla swap's index and discount curve; None if no curve forecasts the index."""
+        number = self._linker.index(index)
+        if self._context.index_registry.indexes[number].curve == NO_CURVE:
             return None
-        return VanillaSwap(swap, owner, index, self._discount(owner, {index}), (sign, -sign))
+        return number, self._discount(owner, {number})
 
     def _fra(self, owner: int) -> Records:
         fra = self._instruments[owner]
@@ -199,7 +208,7 @@ class TradeReader:
                     tables += self._read_by_coupon(owner)
             except UnsupportedError as error:
                 self._fail(owner, error)
-        table = _by_owner([self._coupon_reader.table(), *tables])
+        table = by_owner([self._coupon_reader.table(), *tables])
         self._as_of_npv_dates(table)
         self._require_forecasts(table)
         fixing_context = self._context.fixing_context()
@@ -215,7 +224,7 @@ class TradeReader:
 
     def _require_forecasts(self, table: Records) -> None:
         unforecast = [k for k, index in enumerate(self._context.index_registry.indexes) if index.curve == NO_CURVE]
-        for owner in np.unique(table["owner"][np.isin(table["index"], unforecast)]).tolist():
+        for owner in sorted_unique(table["owner"][is_among(table["index"], unforecast)]).tolist():
             with naming(f"trade {self._ids[owner]}"):
                 self._linker.require_forecasts(table[rows_of(owner, table["owner"])])
 
@@ -259,11 +268,13 @@ class TradeReader:
         vanilla_swaps = list[VanillaSwap]()
         for owner, instrument in enumerate(self._instruments):
             try:
-                if isinstance(instrument, ql.Instrument) and instrument.isExpired():
+                is_leg = not isinstance(instrument, ql.Instrument)
+                if not is_leg and _is_expired(instrument.this):
                     continue
                 live.append(owner)
-                if isinstance(instrument, ql.Instrument):
-                    self._follow_engine(owner)
+                if is_leg:
+                    continue
+                self._follow_engine(owner)
                 if vanilla := self._as_vanilla(owner):
                     vanilla_swaps.append(vanilla)
             except UnsupportedError:
@@ -273,32 +284,36 @@ class TradeReader:
                     raise
         return live, vanilla_swaps
 
-    def read(self) -> ResolvedTrades:
+    def _coupons(self) -> Records:
+        """The coupons of all trades, checked."""
         live, vanilla_swaps = self._survey()
-        guessed = _by_owner([vanilla_coupons(vanilla_swaps, self._context)])
+        guessed = vanilla_coupons(vanilla_swaps, self._context)
         of_guesses = self._compare(guessed)
-        unconfirmed = [
-            owner for owner, agrees in zip(live, of_guesses.agree()[live].tolist(), strict=True) if not agrees
-        ]
-        rest, of_rest = self._read_rest(unconfirmed)
-        theirs, _, ours, sizes = np.where(of_guesses.agree(), of_guesses[:4], of_rest[:4])
+        is_confirmed = of_guesses.agree()
+        unconfirmed = list(compress(live, ~is_confirmed[live]))
+        rest, of_rest = self._read_rest(unconfirmed) if unconfirmed else (coupons(0), of_guesses)
+        theirs, _, ours, sizes = np.where(is_confirmed, of_guesses[:4], of_rest[:4])
         ours[list(self._bumped)] = np.nan
         mismatches.warn_of_other_values(self._ids, theirs, ours, sizes, self._conversions, self._linker)
         for warning in mismatches.lookalikes("some trades", self._linker):
             warn(warning)
+        if not unconfirmed:
+            return guessed
         if self._bumped:
             given_curves(self._market_reader, [self._held_instruments[k] for k in self._bumped])
             self._warn_of_hidden_curves()
         rest = cross_currency.with_engine_spot_lags(
             rest, self._conversions, self._fit.model, self._fit.model.currency or ""
         )
-        table = joined([_without(guessed, set(unconfirmed)), rest, self._placeholders()])
+        return joined([_without(guessed, set(unconfirmed)), rest, self._placeholders()])
+
+    def read(self) -> ResolvedTrades:
+        table = self._coupons()
         links = self._linker.links
         self._context.watch.follow(links)
         reported = npv_checks.reported_curves(table, self._conversions, len(self._ids)).tolist()
         origins = tuple(
-            held._replace(is_bumped=k in self._bumped, reported=reported[k], links=links)
-            for k, held in enumerate(self._held_instruments)
+            held.as_read(k in self._bumped, reported[k], links) for k, held in enumerate(self._held_instruments)
         )
         return ResolvedTrades.of(
             tuple(self._ids),
