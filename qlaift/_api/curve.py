@@ -1,7 +1,6 @@
 """A curve described by the user's own QuantLib objects."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import QuantLib as ql
@@ -15,11 +14,12 @@ from qlaift._rates.market.model import smoothing
 
 
 class Curve:
-    """A QuantLib curve, `term_structure`, under a name. Its helpers and jumps are found if they are not given.
+    """Gives a name to a QuantLib curve, `term_structure`. Its helpers and jumps are found if they are not given.
 
     `helpers` is a list, or a mapping from quote ids; `jumps` is a mapping from dates to their quotes.
-    For what is not linked: `index` names the indexes that it forecasts, `discount` the curve that discounts
-    its helpers and those indexes' trades, and `currency` its own.
+
+    Three arguments state what no handle shows. `index` names the indexes that the curve forecasts. `discount` names the
+    curve that discounts its helpers and the trades on those indexes. `currency` is its currency.
 
     Without `term_structure` qlaift fits the helpers itself, and the other options mean what they do in a market file.
     """
@@ -81,7 +81,7 @@ def parsed_options(curves: Any) -> list[CurveOptions]:
     parsed = []
     for curve in curves:
         try:
-            parsed.append(_parsed(replace(curve._options, name=curve.name)))
+            parsed.append(_parsed(curve._options._replace(name=curve.name)))
         except InputError as error:
             raise InputError(f"curve {curve.name}: {error}") from None
     return parsed
@@ -116,8 +116,7 @@ def _jumps(given: Any) -> dict[int, Any]:
 
 
 def _parsed(options: CurveOptions) -> CurveOptions:
-    return replace(
-        options,
+    return options._replace(
         currency=options.currency and currency_code(options.currency),
         jumps=_jumps(options.jumps),
         interpolation=options.interpolation and interpolation_name(str(options.interpolation)),

@@ -22,7 +22,9 @@ def from_quantlib(
     fx: Mapping[str, Any] | None = None,
     volatilities: Mapping[str, Any] | None = None,
 ) -> Book:
-    """A `Book` of QuantLib instruments, on the curves, volatilities, helpers and quotes that their links lead to.
+    """Returns a `Book` of QuantLib instruments.
+
+    It finds their curves, volatilities, helpers and quotes by following their handles.
 
     `trades` is an instrument, a list, a mapping or a pandas Series. `curves` takes `Curve` objects, to name a curve,
     fit it otherwise or supply one that is not linked; QuantLib's own curves will do too. `discount` is the curve, or

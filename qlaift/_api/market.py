@@ -48,7 +48,7 @@ class Market:
         return self._session.model.quotes.ids
 
     def quote_id(self, quote: Any) -> str:
-        """The id of the quote that one of the user's QuantLib quotes, quote handles or helpers sets."""
+        """The id that one of your QuantLib quotes, quote handles or helpers has in the ladder."""
         if (objects := self._session.objects()) is None:
             raise InputError("only a market of QuantLib objects has quote_id. Find a quote in quote_ids.")
         with self._session.lock:

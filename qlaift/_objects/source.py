@@ -3,8 +3,7 @@
 import weakref
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import QuantLib as ql
 
@@ -15,16 +14,13 @@ from qlaift._base.words import currency_code
 from qlaift._objects.links.context import ibor_index
 from qlaift._objects.links.curve_options import CurveOptions, helpers_by_id, refuse_repeats, unwrapped
 from qlaift._objects.market.reader import MarketReader, MarketTerms
-from qlaift._objects.market.volatilities import checked_volatilities
 from qlaift._objects.native import memory, private_fields
 from qlaift._objects.native.errors import Guard
 from qlaift._objects.native.helper_classes import typed
 from qlaift._objects.native.settings import settings_now
-from qlaift._objects.trades.bumping import BumpedTrades
-from qlaift._objects.trades.discovery import Discovery
 from qlaift._objects.trades.instruments import HeldInstrument, labelled_trades
 from qlaift._objects.trades.reader import TradeReader
-from qlaift._objects.trades.volatility_search import VolatilitySearch, calibration_links
+from qlaift._objects.trades.volatility_search import VolatilitySearch
 from qlaift._rates.book.position import Position
 from qlaift._rates.book.trades import ResolvedTrades
 from qlaift._rates.calibration.calibrator import Calibration
@@ -32,6 +28,10 @@ from qlaift._rates.calibration.fit import Fit
 from qlaift._rates.cashflows.indexes import FixingContext
 from qlaift._rates.market.model import MarketModel
 from qlaift._rates.market.quotes import Quotes
+
+if TYPE_CHECKING:
+    from qlaift._objects.trades.bumping import BumpedTrades
+    from qlaift._objects.trades.discovery import Discovery
 
 
 def _typed_helpers(curve: str, helpers: Mapping[str, Any]) -> dict[str, Any]:
@@ -45,7 +45,13 @@ def _typed_helpers(curve: str, helpers: Mapping[str, Any]) -> dict[str, Any]:
 def _checked(options: CurveOptions) -> CurveOptions:
     helpers = _typed_helpers(options.name, options.helpers)
     with naming(f"curve {options.name}"):
-        return replace(options, helpers=helpers, indexes=tuple(map(ibor_index, options.indexes)))
+        return options._replace(helpers=helpers, indexes=tuple(map(ibor_index, options.indexes)))
+
+
+def _discovery(terms: MarketTerms, other_curves: Sequence[Any]) -> "Discovery":
+    from qlaift._objects.trades.discovery import Discovery
+
+    return Discovery(terms, other_curves)
 
 
 class ObjectSource:
@@ -75,8 +81,8 @@ class ObjectSource:
             settings_now().asof,
             is_discovered=other_curves is not None,
         )
-        self._discovery = None if other_curves is None else Discovery(self._terms, other_curves)
-        self._volatilities = VolatilitySearch(checked_volatilities(volatilities), other_curves is not None)
+        self._discovery = None if other_curves is None else _discovery(self._terms, other_curves)
+        self._volatilities = VolatilitySearch(volatilities, other_curves is not None)
         self._admitted: tuple[Any, tuple[list[str], list[Any]]] | None = None  # as given, and as labelled
         self._is_outgrown = False  # whether trades have been admitted whose curves or volatilities the market lacks
         self.market_reader: MarketReader
@@ -94,9 +100,10 @@ class ObjectSource:
         return self.market_reader.model
 
     def _read_anew(self) -> None:
-        named, uses = self._volatilities.volatilities([options.name for options in self._terms.curve_options])
+        curve_names = [options.name for options in self._terms.curve_options]
+        named, uses, calibrations = self._volatilities.volatilities(curve_names)
         if self._discovery:
-            self._terms = self._discovery.terms([link for given in named.values() for link in calibration_links(given)])
+            self._terms = self._discovery.terms(calibrations)
         self._terms = self._terms._replace(volatilities=named, volatility_uses=uses)
         self.market_reader = MarketReader(self._terms)
         self._is_outgrown = False
@@ -213,8 +220,10 @@ class ObjectSource:
         trades = self._read_trades(position.trades.origins, position.ids)
         return position.read_again(calibration, trades, self.fixing_context())
 
-    def bumped(self, position: Position) -> BumpedTrades | None:
+    def bumped(self, position: Position) -> "BumpedTrades | None":
         """The position's trades that their own engines price; None if it has none."""
+        from qlaift._objects.trades.bumping import BumpedTrades
+
         trades = BumpedTrades(position, self.market_reader)
         return trades if trades.ids else None
 

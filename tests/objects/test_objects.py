@@ -1,12 +1,14 @@
 """Seeded random QuantLib objects, against their own NPV and bump-and-rebootstrap ladder."""
 
 import random
+import subprocess
+import sys
 import warnings
 
 import numpy as np
 import pytest
 import QuantLib as ql
-from desks import assert_ladders_agree, bumped
+from desks import ROOT, assert_ladders_agree, bumped
 from user_desks import ACT360, BOND_BASIS, CALENDAR, MF, TODAY, add_history, market_of, schedule, user_desk
 
 import qlaift
@@ -401,3 +403,17 @@ def test_fras_on_helpers_built_from_floats():
     ).cash_flows()
     np.testing.assert_allclose(flows["notional"], -1e8, rtol=1e-10)
     np.testing.assert_allclose(flows["pv"], [fra.NPV() for fra in fras], atol=1e-2)
+
+
+def test_a_book_of_plain_swaps_imports_nothing_for_options_bonds_or_files():
+    script = (
+        "import sys, qlaift, user_desks\n"
+        "before = set(sys.modules)\n"
+        "qlaift.from_quantlib(user_desks.user_desk().swaps).risk()\n"
+        "print(*set(sys.modules) - before)"
+    )
+    run = subprocess.run([sys.executable, "-c", script], cwd=ROOT / "tests", capture_output=True, text=True, check=True)
+    imported = run.stdout.split()
+    unneeded = "numpy.ma", "_files", "option_fields", "_rates.volatility", "fitted_bonds", "bumper"
+    assert "qlaift._objects.source" in imported
+    assert not [name for name in imported if any(part in name for part in unneeded)]

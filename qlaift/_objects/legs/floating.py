@@ -10,7 +10,6 @@ import QuantLib as ql
 from qlaift._base import versions
 from qlaift._base.errors import UnsupportedError, warn
 from qlaift._dates.time import date, serials
-from qlaift._objects.legs.bounds import BoundedCoupon, with_bounds
 from qlaift._objects.links.context import Linker
 from qlaift._objects.links.volatilities import NO_PRICER, NoModelError
 from qlaift._objects.native import private_fields
@@ -47,13 +46,18 @@ class FloatingRates:
             return self._multiple_resets(several, shared)
         if ql.as_iborindex(coupon.index()) is None:
             raise UnsupportedError(f"it has a CMS or other coupon on {coupon.index().name()}, which is not supported.")
-        if bounded := BoundedCoupon.of(flow, coupon):
-            return self._bounded(bounded, shared)
+        if rows := self._bounded(flow, coupon, shared):
+            return rows
         if coupon.fixingDate().serialNumber() >= self._context.asof:
             raise UnsupportedError("a coupon has a cap or floor on a rate that is neither plain IBOR nor overnight.")
         return [self._ibor(coupon, shared["end"])]  # the check of its amount shows whether the option was exercised
 
-    def _bounded(self, bounded: BoundedCoupon, shared: Fields) -> list[Fields]:
+    def _bounded(self, flow: Any, coupon: Any, shared: Fields) -> list[Fields]:
+        """The rows of a capped or floored IBOR or overnight coupon; none for any other."""
+        from qlaift._objects.legs.bounds import BoundedCoupon, with_bounds
+
+        if not (bounded := BoundedCoupon.of(flow, coupon)):
+            return []
         if private_fields.pricer_of(bounded.priced) is None:
             raise NoModelError(NO_PRICER)
         underlying = bounded.underlying

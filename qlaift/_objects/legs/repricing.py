@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
@@ -15,8 +15,10 @@ from qlaift._rates.cashflows.indexes import FixingContext
 from qlaift._rates.cashflows.resolve import numbered, resolve, split_points
 from qlaift._rates.market.pricer import Pricer
 from qlaift._rates.matrices import runs
-from qlaift._rates.volatility.surfaces import VolatilityModel
 from qlaift.ad._sparse import Sparse
+
+if TYPE_CHECKING:
+    from qlaift._rates.volatility.surfaces import VolatilityModel
 
 
 def log_discounts(curve: Any, dates: Any) -> Floats:
@@ -29,7 +31,7 @@ class _SampledCurves:
     All exchange rates are one.
     """
 
-    def __init__(self, points: Ints, volatilities: Sequence[VolatilityModel]) -> None:
+    def __init__(self, points: Ints, volatilities: Sequence["VolatilityModel"]) -> None:
         self._points = points
         edges = list(accumulate((model.surface.width for model in volatilities), initial=len(points)))
         self.volatilities = list(zip(volatilities, map(slice, edges, edges[1:]), strict=True))
@@ -52,7 +54,7 @@ class ExternalPricer:
         self,
         table: Records,
         fixing_context: FixingContext,
-        volatilities: Sequence[tuple[VolatilityModel, Coefficients]] = (),
+        volatilities: Sequence[tuple["VolatilityModel", Coefficients]] = (),
     ) -> None:
         flows = resolve(table, fixing_context)
         points, _ = numbered(*flows.all_points())

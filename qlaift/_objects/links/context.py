@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import QuantLib as ql
@@ -20,7 +20,7 @@ from qlaift._objects.links.user_curves import (
     rate_handles,
     unsupported_curve,
 )
-from qlaift._objects.links.volatilities import VolatilityLinker, VolatilityRegistry
+from qlaift._objects.links.volatilities import VolatilityRegistry
 from qlaift._objects.native import memory, private_fields
 from qlaift._objects.native.change_detection import Links, Watch
 from qlaift._objects.native.direct_calls import bound
@@ -29,6 +29,9 @@ from qlaift._rates.cashflows.coupons import NO_CURVE, NO_INDEX
 from qlaift._rates.cashflows.indexes import FixingContext
 from qlaift._rates.cashflows.resolve import resolve
 from qlaift._rates.market.model import curve_number
+
+if TYPE_CHECKING:
+    from qlaift._objects.links.volatility_uses import VolatilityLinker
 
 FIXINGS_REMEDY = "Add them with the index's addFixing, or for a pair with ExchangeRateManager's add(rate, day, day)."
 NO_CURRENCY = "currency units"  # how results are labelled where nothing names one
@@ -110,7 +113,6 @@ class Linker:
     def __init__(self, context: Context, links: Links) -> None:
         self.context = context
         self.links = links
-        self.volatilities = VolatilityLinker(links)
         # For each curve, the first linked handle met in an index, and in an engine.
         self._forecasting: dict[int, Any] = {}
         self._discounting: dict[int, Any] = {}
@@ -119,6 +121,12 @@ class Linker:
         self._outside_curves: set[int] = set()
         self.lookalikes: set[int] = set()  # curves that an equal one outside the market is taken to be
         self.outside_indexes: set[int] = set()  # indexes that are linked to a curve outside the market
+
+    @cached_property
+    def volatilities(self) -> "VolatilityLinker":
+        from qlaift._objects.links.volatility_uses import VolatilityLinker
+
+        return VolatilityLinker(self.links)
 
     @cached_property
     def live_curves(self) -> dict[int, Any]:

@@ -91,7 +91,7 @@ class Names:
         for name, found in curves.items():
             given = found.options.helpers if found.options else {}
             if found.helpers and given and list(given) != list(helpers_by_id(name, found.helpers)):
-                by_curve[name] = given
+                by_curve[name] = dict(given)
                 continue
             unique = UniqueNames(set())
             by_curve[name] = {}

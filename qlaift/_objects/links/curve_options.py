@@ -2,8 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import QuantLib as ql
 
@@ -12,8 +12,7 @@ from qlaift._base.errors import InputError, listing
 _WRAPPED = ql.Instrument, ql.YieldTermStructure, ql.YieldTermStructureHandle, ql.RateHelper, ql.Quote, ql.QuoteHandle
 
 
-@dataclass(frozen=True)
-class CurveOptions:
+class CurveOptions(NamedTuple):
     """The arguments of a `Curve`.
 
     A `Curve` holds them as given. `Market` parses their dates, tenors and names into the types below.
@@ -21,11 +20,11 @@ class CurveOptions:
 
     name: str
     term_structure: Any = None
-    helpers: dict[str, Any] = field(default_factory=dict)  # by quote id
+    helpers: Mapping[str, Any] = MappingProxyType({})  # by quote id
     indexes: tuple[Any, ...] = ()
     discount: str | None = None
     currency: str | None = None
-    jumps: Mapping[int, Any] = field(default_factory=dict)  # by date
+    jumps: Mapping[int, Any] = MappingProxyType({})  # by date
     # The options of a fit of our own.
     interpolation: str | None = None
     linear_until: str | int | None = None

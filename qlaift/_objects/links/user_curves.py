@@ -1,8 +1,7 @@
 """The market's curves: one for each `Curve`, and one for each base of a spreaded curve that the user did not name."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import QuantLib as ql
 
@@ -19,8 +18,7 @@ FITTED = (*BOOTSTRAPPED, "fitted bonds")
 SAMPLE_IT = "For risk to its nodes, sample it into a DiscountCurve and price on that."
 
 
-@dataclass(frozen=True)
-class UserCurve:
+class UserCurve(NamedTuple):
     """One curve of the market: its options, its reference date and, if the user gave one, its QuantLib curve."""
 
     options: CurveOptions
@@ -148,10 +146,10 @@ def _expand(options: CurveOptions, asof: int, named: set[int], links: Links) -> 
         named.add(private_fields.curve_id(base))
         base_options = CurveOptions(f"{options.name} base", base, currency=options.currency)
         if curve_class.family not in BOOTSTRAPPED:
-            base_options = replace(
-                base_options, helpers=options.helpers, jumps=options.jumps, discount=options.discount
+            base_options = base_options._replace(
+                helpers=options.helpers, jumps=options.jumps, discount=options.discount
             )
-            options = replace(options, helpers={}, jumps={})
+            options = options._replace(helpers={}, jumps={})
         with naming("its base curve"):
             user_curves = _expand(base_options, asof, named, links)
     if options.helpers:
@@ -162,11 +160,11 @@ def _expand(options: CurveOptions, asof: int, named: set[int], links: Links) -> 
             "the curve that was bootstrapped from them, and this curve a Curve of its own."
         )
     if not options.helpers and curve_class.family in FITTED:
-        options = replace(options, helpers=helpers_by_id(options.name, own_helpers(curve, curve_class)))
+        options = options._replace(helpers=helpers_by_id(options.name, own_helpers(curve, curve_class)))
     if curve_class.family == "fitted bonds":
         _require_own_bonds(curve, options)
     if not options.jumps:
-        options = replace(options, jumps={day.serialNumber(): quote for day, quote in private_fields.jumps(curve)})
+        options = options._replace(jumps={day.serialNumber(): quote for day, quote in private_fields.jumps(curve)})
     return [*user_curves, UserCurve(options, curve.referenceDate().serialNumber(), curve, curve_class, base)]
 
 

@@ -13,13 +13,11 @@ from qlaift._base.errors import InputError, UnsupportedError, warn
 from qlaift._base.types import Bools, Floats, Ints
 from qlaift._dates.time import date, serials
 from qlaift._objects.links.user_curves import BOOTSTRAPPED, UserCurve, helper_ids, helper_ids_in, helpers_in
-from qlaift._objects.market.bonds import used_parameters
 from qlaift._objects.native import memory, private_fields
 from qlaift._objects.native.direct_calls import failures
 from qlaift._objects.native.helper_classes import leg_index
 from qlaift._rates.calibration.calibrator import Calibration
 from qlaift._rates.calibration.fit import Fit
-from qlaift._rates.curves.fitted_bonds import FittedBonds
 from qlaift._rates.curves.layers import Layer, Turns
 from qlaift._rates.dates import LATEST, iso, serial
 from qlaift._rates.market.quotes import Quotes
@@ -113,6 +111,9 @@ def sample_dates(user_curve: UserCurve, pillars: Ints, layers: Sequence[Layer]) 
 
 def _at_quantlibs_solutions(samples: dict[int, Sample], fit: Fit) -> Fit:
     """The fit with QuantLib's own parameters in each curve that is fitted to bonds, as ours converge further."""
+    from qlaift._objects.market.bonds import used_parameters
+    from qlaift._rates.curves.fitted_bonds import FittedBonds
+
     curves = list(fit.model.curves)
     for k, sample in samples.items():
         if sample.solution is not None:

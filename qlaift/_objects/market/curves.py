@@ -1,9 +1,7 @@
 """Each curve as layers, with the quotes that feed them directly."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from math import expm1, log1p
 from typing import Any
 
 import numpy as np
@@ -11,9 +9,8 @@ import QuantLib as ql
 
 from qlaift._base import versions
 from qlaift._base.errors import InputError, UnsupportedError
-from qlaift._base.types import Ints
 from qlaift._dates import names
-from qlaift._dates.time import DayCount, date, serials
+from qlaift._dates.time import DayCount, date
 from qlaift._objects.links.context import Context
 from qlaift._objects.links.fixings import NO_FIXINGS
 from qlaift._objects.links.quote_handles import QuoteBinding, QuoteTransform, quote_address, quote_handle, value_of
@@ -25,8 +22,7 @@ from qlaift._rates.curves.convex_monotone import ConvexMonotone
 from qlaift._rates.curves.cubic_slopes import End
 from qlaift._rates.curves.interpolation import INTERPOLATIONS, Interpolation
 from qlaift._rates.curves.interpolators import Cubic
-from qlaift._rates.curves.layers import BaseCurve, GivenZeros, JumpFactors, Layer, Turns
-from qlaift._rates.curves.rate_layers import CompoundedRates, FlatRate, QuotedRates
+from qlaift._rates.curves.layers import BaseCurve, JumpFactors, Layer, Turns
 from qlaift._rates.dates import iso
 from qlaift._rates.market.quotes import QUOTE_TYPES, ROLES_IN_PIPS, QuoteDefinition
 
@@ -130,11 +126,10 @@ class DirectLayers:
         self._numbers = numbers
         self._base = base
         self._user_curve = context.user_curves[number]
-        self._day_count = day_count_of(context.user_curves[number])
         self.bindings: list[QuoteBinding] = []
         self.layers = self._unfitted_layers() + self._jumps()
 
-    def _add(
+    def add(
         self,
         label: str,
         kind: str,
@@ -156,105 +151,14 @@ class DirectLayers:
             self._numbers.count += 1
         return number
 
-    def _nodes(self, kind: str, dates: Ints, values: Sequence[float]) -> Ints:
-        """Adds a constant quote for each node, and returns their numbers."""
-        nodes = zip(dates.tolist(), values, strict=True)
-        return np.array([self._add(iso(day), kind, value=float(value), pillar=day) for day, value in nodes])
-
     def _unfitted_layers(self) -> list[Layer]:
         """The layers that the curve's class implies, apart from its jumps."""
-        curve = self._user_curve.term_structure
         curve_class = self._user_curve.curve_class
-        base: list[Layer] = [] if self._base is None else [BaseCurve(self._base)]
         if curve_class is None or curve_class.family in FITTED:
-            return base
-        if curve_class.family == "implied":
-            return [self._implied()]
-        if curve_class.family == "flat":
-            return [self._flat()]
-        if curve_class.family in ("given", "given spread"):
-            return [self._given(), *base]
-        spread: FlatRate | QuotedRates
-        if curve_class.family == "constant spread":
-            quote = self._add("spread", "spread", accessors.spread(curve))
-            spread = FlatRate(self._user_curve.reference, self._day_count, quote)
-        else:
-            dates = serials(accessors.dates(curve))
-            handles = accessors.spreads(curve)
-            quotes = [
-                self._add(iso(day), "spread", handle, pillar=day)
-                for day, handle in zip(dates.tolist(), handles, strict=True)
-            ]
-            spread = self._rates(dates, np.array(quotes))
-        if curve_class.quantity == "forwards" or accessors.compounding(curve) == ql.Continuous:
-            return [spread, *base]
-        return [self._compounded(spread, accessors.compounding(curve), accessors.frequency(curve))]
+            return [] if self._base is None else [BaseCurve(self._base)]
+        from qlaift._objects.market.given_curves import GivenLayers
 
-    def _implied(self) -> BaseCurve:
-        """An implied curve's layer: its base, seen from a later reference date."""
-        assert self._base is not None
-        base_reference = self._context.user_curves[self._base].reference
-        reference = self._user_curve.reference
-        fraction = self._day_count
-        days = reference + np.arange(1500)
-        if (
-            abs(fraction(base_reference, days) - fraction(base_reference, reference) - fraction(reference, days)).max()
-            > 1e-12
-        ):
-            raise UnsupportedError(
-                "QuantLib adds its times to those of its base, but their day counter's fractions do not add up. Give "
-                "the base an actual one, such as Actual365Fixed."
-            )
-        return BaseCurve(self._base, reference)
-
-    def _rates(self, dates: Ints, quotes: Ints) -> FlatRate | QuotedRates:
-        """A layer that interpolates quoted rates, or holds the only one flat."""
-        if len(dates) == 1:
-            return FlatRate(self._user_curve.reference, self._day_count, int(quotes[0]))
-        are_forwards = self._user_curve.curve_class is not None and self._user_curve.curve_class.quantity == "forwards"
-        return QuotedRates(
-            self._user_curve.reference, self._day_count, dates, quotes, interpolator_of(self._user_curve), are_forwards
-        )
-
-    def _compounded(self, rates: FlatRate | QuotedRates, compounding: int, frequency: int) -> CompoundedRates:
-        return CompoundedRates(self._base, rates, frequency if compounding == ql.Compounded else None)
-
-    def _flat(self) -> Layer:
-        """The layer of a `FlatForward`. Through a `Curve`, a compounded rate is quoted as its continuous equivalent."""
-        curve = self._user_curve.term_structure
-        compounding = accessors.compounding(curve)
-        frequency = accessors.frequency(curve)
-        transform = None
-        if compounding == ql.Compounded and not self._context.is_discovered:
-            transform = QuoteTransform(
-                lambda r: frequency * log1p(r / frequency), lambda z: frequency * expm1(z / frequency)
-            )
-        tenor = "as continuous" if transform else ""
-        quote = self._add("rate", "zero", accessors.forward(curve), transform, curve, tenor=tenor)
-        rate = FlatRate(self._user_curve.reference, self._day_count, quote)
-        return rate if transform or compounding == ql.Continuous else self._compounded(rate, compounding, frequency)
-
-    def _given(self) -> Layer:
-        """The layer of a curve of given nodes. Its quotes are forwards if the nodes are, and otherwise zero rates."""
-        assert self._user_curve.curve_class
-        days, data = zip(*self._user_curve.term_structure.nodes(), strict=True)
-        quantity = self._user_curve.curve_class.quantity
-        dates = serials(days)
-        values = np.array(data)
-        if quantity == "forwards":
-            return self._rates(dates, self._nodes("forward", dates, data))
-        times = self._day_count(dates[0], dates[1:])
-        kind = "zero" if self._base is None else "spread"
-        has_first = quantity not in ("logs", "discounts")
-        if has_first:
-            zeros = np.log1p(values[1:] * times) / times if quantity == "simple zeros" else values[1:]
-        else:
-            zeros = -np.log(values[1:]) / times
-        first = int(self._nodes(kind, dates[:1], data[:1])[0]) if has_first else None
-        quotes = self._nodes(kind, dates[1:], zeros.tolist())
-        return GivenZeros(
-            self._user_curve.reference, self._day_count, interpolation_of(self._user_curve), dates[1:], quotes, first
-        )
+        return GivenLayers(self._context, self._number, self._base, self.add).layers()
 
     def _jump_handles(self) -> dict[int, Any]:
         """The quote handle of each jump by date. The options and the term structure must agree on them."""
@@ -303,9 +207,9 @@ class DirectLayers:
             has_lapsed = day <= self._user_curve.reference
             span = self._turn_fraction(day)
             if as_factors:
-                quote = self._add(f"jump {iso(day)}", "jump_factor", handle, has_lapsed=has_lapsed)
+                quote = self.add(f"jump {iso(day)}", "jump_factor", handle, has_lapsed=has_lapsed)
             else:
-                quote = self._add(f"turn {iso(day)}", "jump", handle, _jump_as_rate(span), has_lapsed=has_lapsed)
+                quote = self.add(f"turn {iso(day)}", "jump", handle, _jump_as_rate(span), has_lapsed=has_lapsed)
             if not has_lapsed:
                 jumps.append((day, span, quote))
         if not jumps:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,6 @@ from qlaift._objects.links.context import ADD_ITS_CURVE, Linker
 from qlaift._objects.links.tenors import tenor_of
 from qlaift._objects.links.user_curves import additional_helpers_in, helper_ids, helper_ids_in
 from qlaift._objects.market import simple_rates
-from qlaift._objects.market.bonds import bond_yield_terms
 from qlaift._objects.market.curve_checks import helper_flaw
 from qlaift._objects.market.fx import Pairs
 from qlaift._objects.market.helper_flows import (
@@ -90,9 +90,12 @@ class HelperReader:
         self._linker = linker
         self._context = linker.context
         self._pairs = pairs
-        self._coupon_reader = CouponReader(linker)
         self._helpers_by_curve = dict[int, set[int]]()  # each live curve's helpers
         self._earliest = min(self._context.asof, *(user_curve.reference for user_curve in self._context.user_curves))
+
+    @cached_property
+    def _coupon_reader(self) -> CouponReader:
+        return CouponReader(self._linker)
 
     def _has_expired(self, placed: PlacedHelper) -> bool:
         helper = placed.helper
@@ -284,5 +287,7 @@ class HelperReader:
         tenor = tenor_of(placed.helper, self._context.asof)
         definition = QuoteDefinition(placed.id, placed.kind, placed.curve, coupons=table, pillar=pillar, tenor=tenor)
         if placed.kind == "bond" and len(table):
+            from qlaift._objects.market.bonds import bond_yield_terms
+
             return definition._replace(bond=bond_yield_terms(placed.helper))
         return self._pairs.in_points(definition, placed) if placed.kind == "fx_swap" else definition

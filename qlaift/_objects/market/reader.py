@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -17,18 +17,16 @@ from qlaift._objects.links.context import Context, Linker
 from qlaift._objects.links.curve_options import CurveOptions, refuse_repeats
 from qlaift._objects.links.quote_handles import QuoteBinding, QuoteHandles, value_of
 from qlaift._objects.links.user_curves import UserCurve, read_user_curves
-from qlaift._objects.market import curve_checks, volatility_checks
+from qlaift._objects.market import curve_checks
 from qlaift._objects.market.additional_helpers import additional_helpers, butterflies
-from qlaift._objects.market.bonds import fitted_bonds_layer
 from qlaift._objects.market.currencies import set_currencies
 from qlaift._objects.market.curves import DirectLayers, QuoteNumbers, day_count_of, interpolation_of
 from qlaift._objects.market.fx import Pairs, Spots
 from qlaift._objects.market.helper_flows import PlacedHelper
 from qlaift._objects.market.helpers import HelperReader, place
-from qlaift._objects.market.volatilities import Uses, VolatilityReader
-from qlaift._objects.native import fitting_methods, private_fields
+from qlaift._objects.native import private_fields
 from qlaift._objects.native.change_detection import Links, Watch
-from qlaift._objects.native.direct_calls import bound, discounts, together
+from qlaift._objects.native.direct_calls import LazyCalls, bound, discounts, together
 from qlaift._objects.native.helper_classes import fitted_index, kind_of
 from qlaift._rates.calibration.fit import Fit
 from qlaift._rates.cashflows.coupons import NO_CURVE
@@ -44,6 +42,9 @@ from qlaift._rates.market.quotes import (
     is_valid_weight,
 )
 from qlaift._rates.matrices import runs
+
+if TYPE_CHECKING:
+    from qlaift._objects.market.volatilities import Uses
 
 
 def _check_units(name: str, kind: str, value: float, allow_large_rates: bool) -> None:
@@ -63,6 +64,12 @@ def _weights(user_curve: UserCurve, kinds: Sequence[str]) -> list[float]:
     return list(map(float, given))
 
 
+def _lazy_solution(curve: Any) -> LazyCalls:
+    from qlaift._objects.native.fitting_methods import lazy_solution
+
+    return lazy_solution(curve)
+
+
 class MarketTerms(NamedTuple):
     """The arguments of a `Market`, and the evaluation date on which it was built."""
 
@@ -72,7 +79,7 @@ class MarketTerms(NamedTuple):
     allow_large_rates: bool
     first_asof: int
     volatilities: Mapping[str, Any] = MappingProxyType({})
-    volatility_uses: Uses = ()
+    volatility_uses: "Uses" = ()
     # Of a market that is found from its trades.
     is_discovered: bool = False
     engine_spots: Mapping[str, Any] = MappingProxyType({})
@@ -119,6 +126,8 @@ class MarketReader:
         if not bindings:
             raise InputError("a Market needs a quote, and these curves have none.")
         if terms.volatilities:
+            from qlaift._objects.market.volatilities import VolatilityReader
+
             refuse_repeats("the names of curves and volatilities", [*context.names, *terms.volatilities])
             volatilities = VolatilityReader(terms.volatilities, terms.volatility_uses, len(bindings), self._linker)
             bindings += volatilities.quotes.bindings
@@ -256,6 +265,8 @@ class MarketReader:
         user_curve = self.context.user_curves[number]
         with naming(f"curve {user_curve.name}"):
             if user_curve.is_fitted_to_bonds:
+                from qlaift._objects.market.bonds import fitted_bonds_layer
+
                 layers: tuple[Layer, ...] = (fitted_bonds_layer(user_curve, np.array(self._leaders[number])), *direct)
             else:
                 layers = (self._fitted_layer(number, quotes), *direct) if user_curve.options.helpers else tuple(direct)
@@ -278,7 +289,7 @@ class MarketReader:
             *factors, values, parameters = together(
                 *(discounts(given[k], dates[k]) for k in given),
                 self.quote_handles.lazy_values(),
-                chain(*(fitting_methods.lazy_solution(given[k]) for k in of_bonds)),
+                chain(*(_lazy_solution(given[k]) for k in of_bonds)),
             )
         solutions = dict(zip(of_bonds, map(list, parameters), strict=True))
         self.samples = {
@@ -301,7 +312,9 @@ class MarketReader:
     def confirm(self, fit: Fit) -> None:
         """Refuses a fit whose curves or volatilities are not the user's, unless only fixings are new since that."""
         curve_checks.confirm(self.samples, fit)
-        if not self._are_volatilities_confirmed:
+        if self.context.volatilities.structures and not self._are_volatilities_confirmed:
+            from qlaift._objects.market import volatility_checks
+
             volatility_checks.confirm(self.context, self.term_structures(), self.quote_handles)
             self._are_volatilities_confirmed = True
 

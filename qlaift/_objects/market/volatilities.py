@@ -12,7 +12,8 @@ from qlaift._base.errors import InputError, UnsupportedError, naming
 from qlaift._dates.time import DayCount
 from qlaift._objects.links.context import Linker
 from qlaift._objects.links.quote_handles import quote_address, quote_handle, value_of
-from qlaift._objects.links.volatilities import NORMAL, UserVolatility, VolatilityUse
+from qlaift._objects.links.volatilities import UserVolatility
+from qlaift._objects.links.volatility_uses import NORMAL, VolatilityUse
 from qlaift._objects.market.caplets import read_caplets
 from qlaift._objects.market.surfaces import ReadSurface, VolatilityQuotes, quoted
 from qlaift._objects.market.swaptions import matrix_of, one_shift, read_interpolated_cube, read_matrix, read_sabr_cube
@@ -40,8 +41,6 @@ def naming_volatilities(name: str) -> Iterator[None]:
 
 def checked_volatilities(volatilities: Any) -> dict[str, Any]:
     """The argument `volatilities`, with a handle for each bare quote."""
-    if volatilities is None:
-        return {}
     if not (isinstance(volatilities, Mapping) and all(isinstance(name, str) and name for name in volatilities)):
         raise InputError('volatilities must be a mapping from names, as in {"SWAPTIONS": matrix}.')
     checked = {}

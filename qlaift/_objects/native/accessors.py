@@ -9,7 +9,6 @@ from typing import Any
 import QuantLib as ql
 
 from qlaift._base import versions
-from qlaift._objects.native.model_engines import model_curve
 from qlaift._objects.native.private_fields import read_addresses, read_field, typed
 
 
@@ -204,6 +203,8 @@ def engine_curves(base_proxy: Any) -> list[Any] | None:
     """The curve handles of any engine, in the order of its arguments; None if its class is not known."""
     engine = typed(base_proxy)
     if engine is None:
+        from qlaift._objects.native.model_engines import model_curve
+
         handle = model_curve(base_proxy)
         return None if handle is None else [handle]
     if isinstance(engine, versions.classes("DiscountingFxForwardEngine")):

@@ -3,7 +3,7 @@
 import weakref
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import QuantLib as ql
@@ -248,8 +248,7 @@ class Discovery:
         helpers = self._names.helpers({names[key]: found for key, found in curves.items()}, settings_now().asof)
         currencies, warnings = survey.curve_currencies()
         curve_options = [
-            replace(
-                found.options or CurveOptions(names[key], found.term_structure),
+            (found.options or CurveOptions(names[key], found.term_structure))._replace(
                 helpers=helpers[names[key]],
                 currency=(found.options and found.options.currency) or currencies.get(key),
             )

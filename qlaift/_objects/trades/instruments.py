@@ -13,6 +13,7 @@ from qlaift._objects.native.change_detection import Links
 from qlaift._rates.cashflows.coupons import NO_CURVE
 
 MOST_LEGS = 100
+OPTION_CLASSES = ql.CapFloor, ql.Swaption
 _WITH_OPTIONS = (
     ql.CallableBond,
     ql.ConvertibleFixedCouponBond,

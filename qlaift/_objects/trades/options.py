@@ -18,7 +18,6 @@ from qlaift._rates.cashflows.coupons import CouponKind, coupons, joined
 from qlaift._rates.cashflows.options import CALL, OPTIONLETS, OPTIONS, PUT, optionlets, swap_months
 from qlaift._rates.cashflows.underlyings import NO_UNDERLYING
 
-CLASSES = ql.CapFloor, ql.Swaption
 # From an engine's curve handle, and the numbers of a trade's indexes, to the number of its discount curve.
 Discounts = Callable[[Any, set[int]], int]
 

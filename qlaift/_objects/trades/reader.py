@@ -1,9 +1,9 @@
 """Reads instruments and bare legs as coupons, and checks each against QuantLib's figures."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from itertools import compress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import QuantLib as ql
@@ -24,16 +24,24 @@ from qlaift._objects.native.change_detection import Links
 from qlaift._objects.native.direct_calls import native
 from qlaift._objects.native.helper_classes import leg_index
 from qlaift._objects.native.probe_pricers import includes_flows_on
-from qlaift._objects.trades import cross_currency, npv_checks, options
-from qlaift._objects.trades.bumping import given_curves
+from qlaift._objects.trades import cross_currency, npv_checks
 from qlaift._objects.trades.engines import EngineReader
-from qlaift._objects.trades.instruments import HeldInstrument, discount_curve, is_instrument, signed_legs
+from qlaift._objects.trades.instruments import (
+    OPTION_CLASSES,
+    HeldInstrument,
+    discount_curve,
+    is_instrument,
+    signed_legs,
+)
 from qlaift._rates.book.compact import CompactCoupons
 from qlaift._rates.book.trades import ResolvedTrades
 from qlaift._rates.calibration.fit import Fit
 from qlaift._rates.cashflows.coupons import NO_CURVE, OVER_TODAYS, CouponKind, coupons, joined, rows_of
 from qlaift._rates.cashflows.missing_fixings import require_fixings
 from qlaift._rates.cashflows.resolve import resolve
+
+if TYPE_CHECKING:
+    from qlaift._objects.trades.options import OptionReader
 
 BUMP_REMEDY = 'With fallback="bump" its own engine prices it, and its quotes are bumped.'
 _is_expired = native(ql.Instrument, "isExpired")
@@ -66,8 +74,6 @@ class TradeReader:
         self._instruments = [held.instrument for held in held_instruments]
         self._context = market_reader.context
         self._linker = Linker(market_reader.context, Links())
-        self._coupon_reader = CouponReader(self._linker)
-        self._option_reader = options.OptionReader(self._linker)
         self._handles: dict[int, Any] = {}  # by owner, the handle that discounts it in QuantLib
         self._engine_dates: dict[int, tuple[int, int]] = {}  # by owner, its settlement and NPV dates if it has either
         self._engines = EngineReader(self._linker.links)
@@ -75,6 +81,16 @@ class TradeReader:
         self._bumped: set[int] = set()
         self._discounts: dict[tuple[Any, ...], int] = {}
         self._vanilla_numbers: dict[tuple[int, int, str | None], tuple[int, int] | None] = {}
+
+    @cached_property
+    def _coupon_reader(self) -> CouponReader:
+        return CouponReader(self._linker)
+
+    @cached_property
+    def _option_reader(self) -> "OptionReader":
+        from qlaift._objects.trades.options import OptionReader
+
+        return OptionReader(self._linker)
 
     def _follow_engine(self, owner: int) -> None:
         engine = self._engines.of(self._instruments[owner])
@@ -129,7 +145,7 @@ class TradeReader:
         linker = self._linker
         if isinstance(instrument, ql.ForwardRateAgreement):
             return [self._fra(owner)]
-        if isinstance(instrument, options.CLASSES):
+        if isinstance(instrument, OPTION_CLASSES):
             return [self._option_reader.read(instrument, owner, partial(self._discount_at, owner))]
         if isinstance(instrument, cross_currency.CLASSES):
             named = self._held_instruments[owner].discount
@@ -300,6 +316,8 @@ class TradeReader:
         if not unconfirmed:
             return guessed
         if self._bumped:
+            from qlaift._objects.trades.bumping import given_curves
+
             given_curves(self._market_reader, [self._held_instruments[k] for k in self._bumped])
             self._warn_of_hidden_curves()
         rest = cross_currency.with_engine_spot_lags(
