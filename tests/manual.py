@@ -1,7 +1,8 @@
 """Runs a page of the manual.
 
 A block with a file name after its language is written to that file. A block whose language is `output` holds what the
-block before it prints, and `...` in it stands for any text.
+block before it prints, and `...` in it stands for any text. A command must succeed, unless it ends in a comment such
+as `# exits with 3`.
 """
 
 import doctest
@@ -25,9 +26,12 @@ def blocks(page):
 
 
 def run_commands(text):
-    for program, *arguments in (shlex.split(line, comments=True) for line in text.splitlines()):
+    for line in text.splitlines():
+        program, *arguments = shlex.split(line, comments=True)
+        stated = re.search(r"# exits with (\d)", line)
+        status = int(stated[1]) if stated else 0
         if program == "qlaift":
-            assert main(arguments + ["--trades", str(FEW_TRADES)] * (arguments[0] == "demo")) == 0
+            assert main(arguments + ["--trades", str(FEW_TRADES)] * (arguments[0] == "demo")) == status
         else:
             assert (ROOT / program).is_file()
 
