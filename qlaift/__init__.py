@@ -4,6 +4,7 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from qlaift._base import collector as _collector
 from qlaift._base.errors import (
     ConvergenceError,
     InputError,
@@ -69,7 +70,8 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'qlaift' has no attribute {name!r}")
     if "_ORE" in sys.modules or "ORE" in sys.modules:
         _warn(_BESIDE_ORE)
-    return getattr(import_module(f"qlaift.{_LAZY[name]}"), name)
+    with _collector.paused():
+        return getattr(import_module(f"qlaift.{_LAZY[name]}"), name)
 
 
 def __dir__() -> list[str]:
