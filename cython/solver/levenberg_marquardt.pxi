@@ -54,9 +54,9 @@ cdef class LevenbergMarquardt:
         self.tape, self.m, self.n, self.owned = tape, tape.output.size, tape.argument.size, []
         m, n = self.m, self.n
         self.is_square = m == n
-        self.plan, self.lu, self.damped = Jacobian(tape, tape.inputs[:1]), LU(n), QR(m + n, n)
+        self.plan, self.lu = Jacobian(tape, tape.inputs[:1]), LU(n)
         self.qr = QR(m, n) if m > n else None
-        self.jacobian, self.curvature = scratch(self.owned, m * n), scratch(self.owned, n * n)
+        self.jacobian, self.curvature = scratch(self.owned, m * n), scratch(self.owned, n * n if m > n else 0)
         self.scale, self.widest = scratch(self.owned, n), scratch(self.owned, n)
         self.step, self.work = scratch(self.owned, m + n), scratch(self.owned, m + n)
         self.norms = scratch(self.owned, m + n)
@@ -218,8 +218,11 @@ cdef class LevenbergMarquardt:
         self.qr.solve_normal(self.step)
         return CONVERGED
 
-    cdef bint damped_step(self, double damping) noexcept nogil:
+    cdef bint damped_step(self, double damping) except -1 nogil:
         cdef Py_ssize_t j
+        if self.damped is None:  # most fits never damp
+            with gil:
+                self.damped = QR(self.m + self.n, self.n)
         self.damped.load(self.m, self.jacobian)
         for j in range(self.n):
             self.damped.column(j)[self.m + j] = sqrt(damping) * (self.widest[j] or 1.0)

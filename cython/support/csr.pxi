@@ -127,19 +127,20 @@ def sum_rows(matrix, const int64_t[:, :] rows, const double[:, :] factors):
     cdef Py_ssize_t count = rows.shape[0], height = rows.shape[1], limit = len(matrix.starts) - 1, most = 0, row, k
     cdef list held = []
     cdef Rows source = checked_rows(held, matrix)
-    if factors.shape[0] != count or factors.shape[1] != height:
+    cdef Py_ssize_t step = factors.shape[1] > 1  # a single column serves every row
+    if factors.shape[0] != count or factors.shape[1] not in (1, height):
         raise ValueError("inconsistent sparse matrix")
     for k in range(count):
         for row in range(height):
             if not -1 <= rows[k, row] < limit:
                 raise ValueError("sparse matrix out of range")
-            if rows[k, row] >= 0 and factors[k, row] != 0.0:
+            if rows[k, row] >= 0:
                 most += source.starts[rows[k, row] + 1] - source.starts[rows[k, row]]
     cdef RowWriter writer = RowWriter(height, matrix.width, most)
     for row in range(height):
         for k in range(count):
-            if rows[k, row] >= 0 and factors[k, row] != 0.0:
-                writer.add_row(&source, rows[k, row], factors[k, row])
+            if rows[k, row] >= 0 and factors[k, row * step] != 0.0:
+                writer.add_row(&source, rows[k, row], factors[k, row * step])
         writer.end_row()
     return writer.result()
 

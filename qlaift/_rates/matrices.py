@@ -1,6 +1,7 @@
 """Constant sparse matrices against values that may be plain or taped."""
 
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,9 @@ def product(matrix: Sparse, values: Any) -> Any:
 
 def stacked(matrices: Sequence[Sparse]) -> Sparse:
     """The matrices one below the other, as wide as the widest."""
-    counts = np.concatenate([np.diff(matrix.starts) for matrix in matrices])
+    firsts = accumulate((len(matrix.columns) for matrix in matrices), initial=0)
     return Sparse(
-        np.append(0, np.cumsum(counts)),
+        np.concatenate([[0], *(matrix.starts[1:] + first for matrix, first in zip(matrices, firsts, strict=False))]),
         np.concatenate([matrix.columns for matrix in matrices]),
         np.concatenate([matrix.weights for matrix in matrices]),
         max(matrix.width for matrix in matrices),
@@ -31,7 +32,6 @@ def stacked(matrices: Sequence[Sparse]) -> Sparse:
 
 def runs(keys: Ints) -> dict[int, slice]:
     """Where each distinct key stands among `keys`, which ascend."""
-    starts = np.flatnonzero(np.diff(keys, prepend=keys[:1] - 1))
-    return dict(
-        zip(keys[starts].tolist(), map(slice, starts.tolist(), [*starts[1:].tolist(), len(keys)]), strict=False)
-    )
+    changes = np.flatnonzero(keys[1:] != keys[:-1]) + 1
+    edges = [0, *changes.tolist(), len(keys)] if len(keys) else []
+    return {int(keys[start]): slice(start, stop) for start, stop in pairwise(edges)}

@@ -4,6 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -157,8 +158,8 @@ def _fold_axis(combine: Callable[..., Any], array: Array, axis: int) -> Array:
 
 
 def cumsum(array: Array, axis: int | None = None) -> Array:
-    array, axis = (array.ravel(), 0) if axis is None else (array, _axis(axis, array.ndim))
-    return emit(lambda slots: _tape.Cumsum(slots[0], _around(array.shape, axis)), [array], array.shape)
+    shape, axis = ((array.size,), 0) if axis is None else (array.shape, _axis(axis, array.ndim))
+    return emit(lambda slots: _tape.Cumsum(slots[0], _around(shape, axis)), [array], shape)
 
 
 def diff(array: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = None) -> Any:
@@ -177,10 +178,12 @@ def diff(array: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: An
 def _join(join: Callable[..., Any], values: Sequence[Any], **options: Any) -> Array:
     """Lays the parts end to end, then arranges them as NumPy's `join` arranges their positions."""
     parts = [operand(value) for value in values]
-    ends = np.cumsum([part.size for part in parts])
-    joined = emit(_tape.Concatenate, parts, (int(ends[-1]),))
+    ends = list(accumulate(part.size for part in parts))
+    joined = emit(_tape.Concatenate, parts, (ends[-1],))
     if all(map(_is_mask, values)):
         joined = _mask(joined)
+    if join is np.concatenate and options["axis"] == 0 and all(part.ndim == 1 for part in parts):
+        return joined
     positions = [np.arange(end - part.size, end).reshape(part.shape) for part, end in zip(parts, ends, strict=True)]
     return rearrange(joined, lambda _: join(positions, **options))
 

@@ -45,6 +45,14 @@ class Sparse(NamedTuple):
         """The matrix whose product with x is x[columns]."""
         return Sparse(np.arange(len(columns) + 1), columns.astype(np.int32), np.ones(len(columns)), width)
 
+    @staticmethod
+    def identity(size: int) -> "Sparse":
+        return Sparse.gather(np.arange(size), size)
+
+    @staticmethod
+    def zeros(height: int, width: int) -> "Sparse":
+        return Sparse(np.zeros(height + 1, np.int64), np.empty(0, np.int32), np.empty(0), width)
+
     @property
     def height(self) -> int:
         return len(self.starts) - 1
@@ -57,15 +65,20 @@ class Sparse(NamedTuple):
     def transposed(self) -> "Sparse":
         return Sparse.of(self.columns, self.rows, self.weights, (self.width, self.height))
 
+    def moved_right(self, count: int) -> "Sparse":
+        """This matrix after `count` columns of zeros."""
+        return Sparse(self.starts, self.columns + np.int32(count), self.weights, count + self.width)
+
     def take(self, rows: Ints) -> "Sparse":
         """The matrix of the chosen rows."""
         return Sparse(*_tape.take_rows(self, np.ascontiguousarray(rows, np.int64)), self.width)
 
     def sum_rows(self, rows: Any, factors: Any) -> "Sparse":
-        """The matrix whose row i is the sum over k of factors[k, i] · row rows[k, i]. The row −1 adds nothing."""
-        rows = np.asarray(rows, np.int64)
-        factors = np.broadcast_to(np.asarray(factors, np.float64), rows.shape)
-        return Sparse(*_tape.sum_rows(self, rows, factors), self.width)
+        """The matrix whose row i is the sum over k of factors[k, i] · row rows[k, i]. The row −1 adds nothing.
+
+        `factors` may have a single column, which then serves every i.
+        """
+        return Sparse(*_tape.sum_rows(self, np.asarray(rows, np.int64), np.asarray(factors, np.float64)), self.width)
 
     def times(self, other: "Sparse") -> "Sparse":
         return Sparse(*_tape.multiply(self, other), other.width)
@@ -78,22 +91,20 @@ class Sparse(NamedTuple):
 
     def with_identity(self, size: int) -> "Sparse":
         """This matrix and an identity, as blocks along the diagonal."""
+        if not size:
+            return self
         starts = np.append(self.starts, self.starts[-1] + np.arange(1, size + 1))
         columns = np.append(self.columns, np.arange(self.width, self.width + size, dtype=np.int32))
         return Sparse(starts, columns, np.append(self.weights, np.ones(size)), self.width + size)
 
     def differenced(self) -> tuple["Sparse", list[slice]]:
         """Each row less the one before, where that is much shorter; and the runs of rows to add up again."""
-        below = self.rows + 1 < self.height
-        rows = np.append(self.rows, self.rows[below] + 1)
-        columns = np.append(self.columns, self.columns[below])
-        weights = np.append(self.weights, -self.weights[below])
-        shape = (self.height, self.width)
-        steps = Sparse.of(rows, columns, weights, shape)
-        continues = 3 * np.diff(steps.starts) < 2 * np.diff(self.starts)
-        kept = np.append(np.ones(len(self.rows), bool), continues[self.rows[below] + 1])
+        rows = np.arange(self.height)
+        signs = [[1.0], [-1.0]]
+        differences = self.sum_rows([rows, rows - 1], signs)
+        continues = 3 * np.diff(differences.starts) < 2 * np.diff(self.starts)
+        steps = self.sum_rows([rows, np.where(continues, rows - 1, -1)], signs)
         edges = [*np.flatnonzero(~continues).tolist(), self.height]
-        steps = Sparse.of(rows[kept], columns[kept], weights[kept], shape)
         return steps, [slice(start, stop) for start, stop in pairwise(edges) if stop > start + 1]
 
     def order_by_pattern(self) -> Ints:

@@ -66,7 +66,7 @@ def test_rows_are_taken_and_summed():
     close(sums.toarray(), (dense[rows] * factors[:, :, None]).sum(axis=0))
     np.testing.assert_array_equal(as_scipy(matrix.take(abs(rows[0]))).toarray(), dense[abs(rows[0])])
     with pytest.raises(ValueError, match="out of range"):
-        matrix.sum_rows([[40]], 1.0)
+        matrix.sum_rows([[40]], [[1.0]])
     with pytest.raises(ValueError, match="out of range"):
         matrix.take(np.array([-1]))
 

@@ -54,11 +54,18 @@ class Columns:
     """Collects rows in batches, whose columns broadcast against each other."""
 
     def __init__(self, *types: type) -> None:
-        self._parts: list[list[Any]] = [[np.empty(0, kind)] for kind in types]
+        self._types = types
+        self._batches: list[tuple[slice, tuple[Any, ...]]] = []
+        self._length = 0
 
     def add(self, *columns: Any) -> None:
-        for parts, column in zip(self._parts, np.broadcast_arrays(*columns), strict=True):
-            parts.append(column)
+        first = self._length
+        self._length += np.broadcast(*columns).size
+        self._batches.append((slice(first, self._length), columns))
 
     def joined(self) -> list[Any]:
-        return [np.concatenate(parts).astype(parts[0].dtype, copy=False) for parts in self._parts]
+        whole: list[Any] = [np.empty(self._length, kind) for kind in self._types]
+        for rows, columns in self._batches:
+            for target, column in zip(whole, columns, strict=True):
+                target[rows] = column
+        return whole

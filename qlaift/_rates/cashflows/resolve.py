@@ -8,7 +8,7 @@ import numpy as np
 from qlaift._base.arrays import distinct_rows
 from qlaift._base.errors import InputError, UnsupportedError
 from qlaift._base.types import Bools, Floats, Ints, Records
-from qlaift._rates.cashflows.coupons import AVERAGES, NEVER, NO_CURVE, OVER_TODAYS, CouponKind
+from qlaift._rates.cashflows.coupons import AVERAGES, NEVER, NO_CURVE, NO_INDEX, OVER_TODAYS, CouponKind
 from qlaift._rates.cashflows.indexes import FixingContext, Index
 from qlaift._rates.cashflows.options import OPTIONS, OptionParts, fixing_dates
 from qlaift._rates.cashflows.overnight import OvernightPeriod, observe, telescoping
@@ -19,6 +19,7 @@ from qlaift.ad._sparse import ranges
 # A point is a curve and a date in one number. L is zero at the point 0.
 DATE_BITS = 17
 LARGEST_DENSE_POINT = 16 << DATE_BITS  # up to it, a flag for every possible point is quicker than sorting
+_KIND_COUNT = max(CouponKind) + 1
 
 
 def points(curves: Any, dates: Any) -> Ints:
@@ -117,12 +118,11 @@ class _Resolver:
         present = np.flatnonzero(np.bincount(kinds)).tolist()
         if unknown := [kind for kind in present if kind not in {*_ON_AN_INDEX, *_ON_PERIODS, *OPTIONS}]:
             raise UnsupportedError(f"coupons of kind {unknown[0]} cannot be priced.")
-        for number in np.flatnonzero(np.bincount(indexes + 1)[1:]).tolist():
-            for kind in present:
-                add = _ON_AN_INDEX.get(CouponKind(kind))
-                rows = np.flatnonzero((indexes == number) & (kinds == kind))
-                if add and len(rows):
-                    add(self, self.fixing_context.indexes[number], rows)
+        groups = (indexes + 1) * _KIND_COUNT + kinds
+        for group in np.flatnonzero(np.bincount(groups)).tolist():
+            number, kind = divmod(group - _KIND_COUNT, _KIND_COUNT)
+            if number != NO_INDEX and (add := _ON_AN_INDEX.get(CouponKind(kind))):
+                add(self, self.fixing_context.indexes[number], np.flatnonzero(groups == group))
         underlying = self.add_underlyings(kinds) if _ON_PERIODS.keys() & present else None
         options = self.add_options(kinds) if set(OPTIONS) & set(present) else None
         self.terms.add(np.arange(len(self.table)), self.fixed, 0, 0, -1, False)
@@ -148,6 +148,8 @@ class _Resolver:
 
     def reset(self, rows: Ints) -> FxResets:
         """Converts the nominals whose FX rates have fixed, and returns the others."""
+        if not len(rows):
+            return FxResets(rows, rows, rows, rows)
         table, currencies = np.take(self.table, rows), self.fixing_context.currencies
         is_ahead, (examples, place) = np.ones(len(rows), bool), distinct_rows(table["reset_curve"], table["discount"])
         for number, example in enumerate(table[examples]):
@@ -230,6 +232,8 @@ class _Resolver:
         is_open = start < end
         self.add_growth(index, rows[whole][is_open], (weights * growth)[is_open], start[is_open], end[is_open])
         rest = np.flatnonzero(~whole)
+        if not len(rest):
+            return
         fields = [table[name][rest] for name in ("kind", "first", "last")] + [until[rest]]
         fields += [table[name][rest] for name in ("lookback", "lockout", "shifted")]
         examples, place = distinct_rows(*fields)

@@ -105,10 +105,11 @@ class Interpolation:
         assert not isinstance(self.interpolator, ConvexMonotone)
         interval, fraction, beyond = locate(nodes, times)
         offset = 0 if self.quantity == "logs" else len(nodes)
-        rise = [
-            (np.full(len(times), column), weight * beyond) for column, weight in self.interpolator.last_slope(nodes)
+        value = [
+            (columns + offset, weights) for columns, weights in self.interpolator.weights(nodes, interval, fraction)
         ]
-        return scaled(self.interpolator.weights(nodes, interval, fraction), 1.0, offset), scaled(rise, 1.0, offset)
+        slope = self.interpolator.last_slope(nodes)
+        return value, [(np.full(len(times), column + offset), weight * beyond) for column, weight in slope]
 
     def _interest(self, nodes: Floats, times: Floats, width: int) -> Sparse:
         """Minus the zero rate times the time. Beyond the last node the forward z + t z′ stays flat."""

@@ -108,7 +108,7 @@ class Cubic:
 
 def locate(nodes: Floats, times: Floats) -> tuple[Ints, Floats, Floats]:
     """Each time's interval, the fraction of it passed, and the time beyond the last node."""
-    interval = np.clip(np.searchsorted(nodes, times, "right") - 1, 0, len(nodes) - 2)
+    interval = np.searchsorted(nodes[1:-1], times, "right")
     fraction = np.minimum((times - nodes[interval]) / np.diff(nodes)[interval], 1.0)
     return interval, fraction, np.maximum(times - nodes[-1], 0.0)
 
@@ -121,7 +121,7 @@ def scaled(entries: Weights, factor: Any, offset: int = 0) -> Weights:
 def matrix(entries: Weights, width: int) -> Sparse:
     """The weights as a matrix, with a row for each time and a column for each coefficient."""
     columns, weights = zip(*entries, strict=True)
-    return Sparse.gather(np.arange(width), width).sum_rows(columns, weights)
+    return Sparse.identity(width).sum_rows(columns, weights)
 
 
 def area(interpolator: Interpolator, nodes: Floats, interval: Ints, fraction: Floats) -> Weights:

@@ -20,13 +20,11 @@ from qlaift._rates.market import fx
 from qlaift._rates.market.model import MarketModel
 from qlaift._rates.market.pricer import Pricer
 from qlaift._rates.market.quotes import BASIS_POINT, NO_QUOTE
-from qlaift._rates.matrices import runs
+from qlaift._rates.matrices import runs, stacked
 from qlaift.ad._sparse import Sparse
 
 if TYPE_CHECKING:
     from qlaift._rates.volatility.surfaces import SurfaceInputs, VolatilityModel
-
-_Entries = list[tuple[Ints, Ints, Floats]]  # rows, columns and weights
 
 
 class NodeBlock(NamedTuple):
@@ -175,44 +173,44 @@ class CurveSet:
     def _other(self, state: Any, curve: int, dates: Ints) -> Any:
         return self.log_discounts(curve, state, dates)
 
-    def _entries(self, curve: int, rows: Ints, dates: Ints) -> _Entries | None:
-        """A curve's L as a linear map of the state, if it is one."""
+    def _curve_basis(self, curve: int, dates: Ints) -> Sparse | None:
+        """A curve's L as a matrix on the state, if it is linear in that."""
         self.curves[curve].require_dates(dates)
-        entries: _Entries = []
+        terms: list[tuple[Sparse | None, float]] = []  # each with its sign
         for layer, part in self._parts[curve]:
             if isinstance(layer, BaseCurve):
-                added = self._entries(layer.curve, rows, dates)
-                less = [] if layer.since is None else self._entries(layer.curve, rows, np.full(len(rows), layer.since))
-                if added is None or less is None:
-                    return None
-                entries += added + [(at, columns, -weights) for at, columns, weights in less]
-            elif (matrix := layer.basis(dates, part.stop - part.start)) is None:
-                return None
+                terms.append((self._curve_basis(layer.curve, dates), 1.0))
+                if layer.since is not None:
+                    terms.append((self._curve_basis(layer.curve, np.full(len(dates), layer.since)), -1.0))
             else:
-                entries.append((rows[matrix.rows], matrix.columns + part.start, matrix.weights))
-        return entries
+                matrix = layer.basis(dates, part.stop - part.start)
+                terms.append((None if matrix is None else matrix.moved_right(part.start), 1.0))
+        matrices = [matrix for matrix, _ in terms if matrix is not None]
+        if len(matrices) < len(terms):
+            return None
+        if len(matrices) == 1:
+            return matrices[0]
+        rows = np.arange(len(matrices) * len(dates)).reshape(len(matrices), -1)
+        return stacked(matrices).sum_rows(rows, [[sign] for _, sign in terms])
 
     def basis(self, points: Ints) -> tuple[Sparse, list[tuple[int, Ints]]]:
         """L at ascending points, as a matrix on the state followed by `log_discounts` of each (curve, dates) listed.
 
         Those are the curves on which L is not linear in the state.
         """
-        entries: _Entries = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
         curved = []
         width = self._curves_size
+        matrices = [Sparse.zeros(0, width)]
         numbers, dates = split_points(points)
         for curve, run in runs(numbers).items():
-            if curve == NO_CURVE:
-                continue
-            rows = np.arange(run.start, run.stop)
-            curve_entries = self._entries(curve, rows, dates[rows])
-            if curve_entries is None:
-                curve_entries = [(rows, width + np.arange(len(rows)), np.ones(len(rows)))]
-                curved.append((curve, dates[rows]))
-                width += len(rows)
-            entries += curve_entries
-        rows, columns, weights = (np.concatenate(column) for column in zip(*entries, strict=True))
-        return Sparse.of(rows, columns, weights, (len(points), width)), curved
+            count = run.stop - run.start
+            matrix = Sparse.zeros(count, 0) if curve == NO_CURVE else self._curve_basis(curve, dates[run])
+            if matrix is None:
+                matrix = Sparse.identity(count).moved_right(width)
+                curved.append((curve, dates[run]))
+                width += count
+            matrices.append(matrix)
+        return stacked(matrices), curved
 
     def exchange(self, conversions: Sequence[tuple[str, str]]) -> Sparse:
         """ln of today's price of each first currency in the second, as a matrix on the state."""
