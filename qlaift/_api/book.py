@@ -303,3 +303,9 @@ def restated(book: Book, source: Source) -> Book:
     """A new book with the same trades, on the market of another source."""
     session = MarketSession(source)
     return book._copy_on(session, source.follow(book._position, session.refresh()))
+
+
+def with_fixings(book: Book, source: Source) -> Book:
+    """The same as `restated`, for a market that differs only in its fixings. The book keeps its quotes and tapes."""
+    session = book._session.with_fixings(source)
+    return book._copy_on(session, book._position.with_fixings(session.refresh()))

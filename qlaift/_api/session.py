@@ -12,7 +12,7 @@ from qlaift._base.errors import InputError, suggestion, warn
 from qlaift._base.types import Floats
 from qlaift._rates.calibration.calibrator import Calibration
 from qlaift._rates.calibration.fit import Fit
-from qlaift._rates.calibration.warnings import loading_warnings
+from qlaift._rates.calibration.warnings import loading_warnings, new_fixing_warnings
 from qlaift._rates.cashflows.indexes import FixingContext
 from qlaift._rates.checks.quotes import quote_fault
 from qlaift._rates.dates import iso
@@ -142,6 +142,14 @@ class MarketSession:
         return MarketSession(
             FrozenSource(fit.model, fixing_context, source.allow_large_rates) if source.is_live else source, fit
         )
+
+    def with_fixings(self, source: Source) -> "MarketSession":
+        """A session at the present quotes on `source`, whose market differs from this one only in its fixings."""
+        with self.lock:
+            fit = Fit.of(Calibration(source.read(), same_curves=self.refresh()), self._values)
+        for warning in (*new_fixing_warnings(fit, self.model.fixing_context), *fit.warnings):
+            warn(warning)
+        return MarketSession(source, fit)
 
     def set_quotes(self, quotes: Any) -> None:
         with self.lock:

@@ -44,8 +44,9 @@ class FileSource:
 
     is_live = False
 
-    def __init__(self, spec: MarketSpec, options: ReadOptions, same_dates: FileMarket | None = None) -> None:
-        self.spec, self.market = spec, FileMarket(spec, same_dates)
+    def __init__(self, spec: MarketSpec, options: ReadOptions, market: FileMarket | None = None) -> None:
+        self.spec = spec
+        self.market = market or FileMarket(spec)
         self.options = replace(options, allow_large_rates=spec.allow_large_rates)
         self.allow_large_rates = spec.allow_large_rates
 
@@ -60,11 +61,14 @@ class FileSource:
 
     def changed(self, values: Floats, asof: int, fixings: Mapping[str, Mapping[int, float]]) -> "FileSource":
         """The same market at other quotes, on another date and with more fixings."""
-        spec = self.spec
+        spec = self.spec.with_fixings(fixings)
         quotes = tuple(replace(quote, value=value) for quote, value in zip(spec.quotes, values.tolist(), strict=True))
-        history = spec.fixings | {name: spec.fixings.get(name, {}) | dict(new) for name, new in fixings.items()}
-        same_dates = self.market if asof == spec.asof else None
-        return FileSource(replace(spec, asof=asof, quotes=quotes, fixings=history), self.options, same_dates)
+        return FileSource(replace(spec, asof=asof, quotes=quotes), self.options)
+
+    def with_fixings(self, fixings: Mapping[str, Mapping[int, float]]) -> "FileSource | None":
+        """The same curves and quotes with more fixings. None if the market changes further, which needs `changed`."""
+        market = self.market.with_fixings(self.spec.with_fixings(fixings), fixings)
+        return None if market is None else FileSource(market.spec, self.options, market)
 
     def read(self) -> MarketModel:
         return self.market.model

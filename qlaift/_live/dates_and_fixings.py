@@ -1,6 +1,6 @@
 """Applies a tick's valuation date and fixings to a book."""
 
-from qlaift._api.book import Book, restated
+from qlaift._api.book import Book, restated, with_fixings
 from qlaift._base.errors import InputError, warn
 from qlaift._files.market.fixings import read_fixings
 from qlaift._files.source import FileSource
@@ -57,8 +57,12 @@ def with_date_and_fixings(
     fixings = _new_fixings(tick, source, asof) if tick.fixings else {}
     if asof == earlier and not fixings:  # a feed may repeat both in every tick
         return book, source, paid
-    source = source.changed(book.market.quotes, asof, fixings)
-    new = restated(book, source)
+    if asof == earlier and (same_curves := source.with_fixings(fixings)):
+        source = same_curves
+        new = with_fixings(book, source)
+    else:
+        source = source.changed(book.market.quotes, asof, fixings)
+        new = restated(book, source)
     if fixings:
         paid = paid.corrected(new)
     if asof != earlier:

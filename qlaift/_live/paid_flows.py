@@ -50,6 +50,8 @@ class PaidFlows:
 
         One that was paid at a forecast, and has no fixing, stays as it is. So does a swaption's value at its expiry.
         """
+        if not len(self.table):
+            return self
         fit = pricing_inputs(book).fit
         fixing_context = fit.model.fixing_context.with_underlyings(self.underlyings)
         is_coupon = ~np.isin(self.table["kind"], SWAPTIONS)

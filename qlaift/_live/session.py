@@ -21,6 +21,7 @@ from qlaift._rates.calibration.fit import Fit
 from qlaift._rates.calibration.warnings import market_warnings
 from qlaift._rates.checks.fx import inverted_spots, points_in_price_units
 from qlaift._rates.dates import as_date
+from qlaift._rates.market.quotes import BASIS_POINT
 from qlaift.ad._implicit import Adjoint
 
 # Checking a market costs as much as ten ticks, so it is not checked again until a quote has moved this many bp.
@@ -37,6 +38,10 @@ class Rejection(NamedTuple):
     time: datetime.datetime
 
 
+def _leeway(warnings: list[str]) -> int:
+    return LEEWAY_IF_WARNED if warnings else LEEWAY_IF_SOUND
+
+
 class _MarketCheck(NamedTuple):
     """The warnings about a market, and how far each quote may move before they are worked out again."""
 
@@ -49,12 +54,15 @@ class _MarketCheck(NamedTuple):
         model = fit.model
         values = fit.values
         warnings = market_warnings(fit) + inverted_spots(model, values) + points_in_price_units(model, values)
-        leeway = LEEWAY_IF_WARNED if warnings else LEEWAY_IF_SOUND
-        return _MarketCheck(fit, leeway * abs(basis_point_sizes(model.quotes, values)), warnings)
+        return _MarketCheck(fit, _leeway(warnings) * abs(basis_point_sizes(model.quotes, values)), warnings)
 
     def renewed(self, fit: Fit) -> "_MarketCheck":
         """This check if `fit` is within its leeway, or else a new one."""
-        is_near = fit.model is self.fit.model and (abs(fit.values - self.fit.values) <= self.leeway).all()
+        is_near = fit.curves is self.fit.curves and (abs(fit.values - self.fit.values) <= self.leeway).all()
+        if is_near and fit.model is not self.fit.model:  # a fixing can move the curves though no quote has moved
+            nodes = fit.curves.node_positions
+            zero_moves = abs(fit.state[nodes] - self.fit.state[nodes]) / fit.curves.node_times
+            is_near = (zero_moves <= _leeway(self.warnings) * BASIS_POINT).all()
         return self if is_near else _MarketCheck.on(fit)
 
 

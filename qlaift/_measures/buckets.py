@@ -21,7 +21,6 @@ from qlaift._rates.book.position import ONE, Position
 from qlaift._rates.calibration.calibrator import Calibration
 from qlaift._rates.calibration.fit import Fit
 from qlaift._rates.cashflows.indexes import FixingContext
-from qlaift._rates.cashflows.resolve import resolve
 from qlaift._rates.market.implied_quotes import ImpliedRates
 from qlaift._rates.market.quotes import BASIS_POINT
 from qlaift._rates.matrices import product
@@ -98,7 +97,7 @@ class BucketSet:
         quotes = self.quotes
         assert quotes
         curves = self.key_rates.curves
-        flows = resolve(quotes.coupons, self._flows_context)
+        flows = quotes.flows(self._flows_context)
         balance, annuity = ImpliedRates(quotes, flows, curves, np.arange(len(quotes.ids))).legs(state)
         rates = balance / annuity
         is_deposit = np.array(quotes.kinds) == "deposit"

@@ -16,7 +16,6 @@ from qlaift._measures.ladders import value_and_delta, warn_of_kinks
 from qlaift._rates.book.position import Position
 from qlaift._rates.book.tapes import ladders
 from qlaift._rates.calibration.fit import Fit
-from qlaift._rates.cashflows.resolve import resolve
 from qlaift._rates.market.implied_quotes import ImpliedRates
 from qlaift._rates.market.quotes import BASIS_POINT, NO_QUOTE, Quotes
 
@@ -67,9 +66,7 @@ def _par_rates(fit: Fit, quotes: Quotes, chosen: Ints) -> tuple[Floats, Floats, 
     rates[is_direct] = fit.rates[chosen[is_direct]]
     moves[is_direct, chosen[is_direct]] = 1.0
     if not is_direct.all():
-        implied = ImpliedRates(
-            quotes, resolve(quotes.coupons, fit.model.fixing_context), fit.curves, chosen[~is_direct]
-        )
+        implied = ImpliedRates(quotes, quotes.flows(fit.model.fixing_context), fit.curves, chosen[~is_direct])
         rates[~is_direct] = implied(fit.state)
         annuities[~is_direct] = implied.legs(fit.state)[1]
         moves[~is_direct] = ad.jacobian(implied)(fit.state) @ fit.jacobian()
@@ -150,7 +147,7 @@ def _key_rate_deltas(fit: Fit, position: Position, quotes: Quotes, chosen: Ints)
     moves = np.zeros((len(chosen), slopes.shape[1]))
     moves[is_direct, place] = 1.0
     if len(implied):
-        rates = ImpliedRates(quotes, resolve(quotes.coupons, fit.model.fixing_context), key_rates.curves, implied)
+        rates = ImpliedRates(quotes, quotes.flows(fit.model.fixing_context), key_rates.curves, implied)
         moves[~is_direct] = ad.jacobian(rates)(state) @ slopes
     return _solved(moves, ladders(key_rates.tape(position), state, slopes)[1][0])
 

@@ -10,10 +10,14 @@ from itertools import pairwise
 
 import pytest
 import QuantLib as ql
-from desks import PORTFOLIOS, TRADES, assert_ladders_agree, history, small_market, trade, write_csv
+from desks import PORTFOLIOS, TRADES, assert_ladders_agree, history, quote, small_market, trade, write_csv, write_market
 
 import qlaift
+from qlaift._api.book import pricing_inputs
 from qlaift._cli.main import main
+from qlaift._live.session import LiveSession
+from qlaift._live.ticks import Tick
+from qlaift._rates.book import position
 
 pytestmark = pytest.mark.filterwarnings("ignore:quote .* has expired")
 
@@ -123,3 +127,59 @@ def test_a_corrected_estimate_reaches_a_coupon_that_has_been_paid(desk, answers,
     growth = math.prod(1 + rates[day.ISO()] * (after - day) / 360 for day, after in pairwise(days))
     assert second["npv"] == pytest.approx(first["npv"])
     assert second["pnl"] - first["pnl"] == pytest.approx(1e8 * growth * -0.0025 / 360)
+
+
+def assert_as_loaded(session, market, trades, rows, folder):
+    book = qlaift.load(later_files(market, folder, session.asof, rows), trades)
+    book.market.set_quotes(session.book.market.quotes)
+    want = book.risk("trade")
+    assert session.risk.npv == pytest.approx(want.npv, abs=1e-4)
+    assert_ladders_agree(session.risk.delta, want.delta, 1e-9)
+    assert session.book.risk("trade").trade_npv == pytest.approx(want.trade_npv, abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:the fixing of", "ignore:.*trades.csv, line")
+@pytest.mark.parametrize("name", ["eur-terms", "g3-xccy", "usd-sofr", "eur-options"])
+def test_fixings_of_one_day_and_corrections_give_what_a_load_does(name, tmp_path, monkeypatch):
+    market, trades = PORTFOLIOS / name / "market.toml", PORTFOLIOS / name / "trades.csv"
+    session = LiveSession(qlaift.load(market, trades), "exact")
+    monkeypatch.setattr(position, "SMALLEST_SEGMENT", 0)  # so that even these small books keep their tapes
+    monkeypatch.setattr(position, "SEGMENT_RATIO", 0)
+    known = list(csv.DictReader((market.parent / "fixings.csv").read_text().splitlines()))
+    sent = []
+    for index in dict.fromkeys(row["index"] for row in known):
+        corrections = [row | {"rate": 1.02 * float(row["rate"])} for row in known if row["index"] == index]
+        for rows in ([corrections[-1] | {"date": str(session.asof)}], corrections):
+            quotes = {session.book.market.quote_ids[5]: float(session.book.market.quotes[5]) + 1e-5}
+            assert not session.take([Tick("a line", quotes, fixings=rows)])
+            sent += rows
+            assert_as_loaded(session, market, trades, sent, tmp_path / str(len(sent)))
+
+
+def test_a_fixing_leaves_a_large_book_its_tape_and_reaches_periods_that_look_back(tmp_path):
+    market = PORTFOLIOS / "eur-1000" / "market.toml"
+    trades = list(csv.DictReader((market.parent / "trades.csv").read_text().splitlines()))
+    trades += [trade(f"L{day}", f"2026-12-{day}", lookback=5) for day in (21, 22, 23)]
+    session = LiveSession(qlaift.load(market, trades), "exact")
+    before = session.book
+    (recorded,) = pricing_inputs(before).position.tapes
+    npv = session.risk.npv
+    rows = fixings("2026-12-15", ESTR=0.025, EURIBOR6M=0.024)
+    assert not session.take([Tick("a line", fixings=[row]) for row in rows])
+    assert pricing_inputs(session.book).position.tapes[0] is recorded
+    assert before.risk().npv == pytest.approx(npv, abs=1e-6)
+    assert not session.take([Tick("a line", add=[trade("new", "2026-12-17", index="EURIBOR6M")], remove=["L21"])])
+    held = [row for row in trades if row["id"] != "L21"] + [trade("new", "2026-12-17", index="EURIBOR6M")]
+    assert_as_loaded(session, market, held, rows, tmp_path / "later")
+
+
+def test_a_fixing_that_ends_a_quote_takes_its_pillar_away(tmp_path):
+    quotes = [quote("SIX", "swap", tenor, 0.024) for tenor in ("6M", "2Y", "10Y")]
+    known = history("EURIBOR6M", ql.TARGET(), "2026-12-15", level=0.024)
+    market = write_market(tmp_path / "desk", "2026-12-15", '[curves.SIX]\nindex = "EURIBOR6M"', quotes, known)
+    trades = [trade(index="EURIBOR6M")]
+    session = LiveSession(qlaift.load(market, trades), "exact")
+    rows = fixings("2026-12-15", EURIBOR6M=0.0235)
+    assert not session.take([Tick("a line", fixings=rows)])
+    assert "SIX-swap-6M has expired" in session.warnings[0]
+    assert_as_loaded(session, market, trades, rows, tmp_path / "later")

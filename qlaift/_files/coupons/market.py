@@ -1,6 +1,8 @@
 """A market file's contents as a model."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from copy import copy
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +12,7 @@ from qlaift._base.errors import InputError, naming
 from qlaift._dates import names
 from qlaift._dates.schedules import pillar_dates
 from qlaift._files.coupons.cross_currency import linked_pair, spot_date
-from qlaift._files.coupons.quotes import Built, build_quotes
+from qlaift._files.coupons.quotes import build_quotes
 from qlaift._files.terms.specs import CurveSpec, MarketSpec, QuoteSpec, VolatilitySpec
 from qlaift._rates.cashflows.indexes import FixingContext, Fixings, Index
 from qlaift._rates.curves.layers import BaseCurve, FittedNodes, GivenZeros, Interpolated, Layer, Turns
@@ -25,9 +27,14 @@ if TYPE_CHECKING:
 CURVE_DAY_COUNT = "Act/365F"
 
 
+def _fx_fixings(spec: MarketSpec) -> dict[str, Fixings]:
+    return {name: Fixings.of(history, spec.asof) for name, history in spec.fixings.items() if name not in spec.indexes}
+
+
 class FileMarket:
-    def __init__(self, spec: MarketSpec, same_dates: "FileMarket | None" = None) -> None:
-        """`same_dates` differs only in its quotes' values and its fixings, so its quotes' coupons serve again."""
+    """The model of a market file, and the builder of its trades' legs."""
+
+    def __init__(self, spec: MarketSpec) -> None:
         self.spec = spec
         self.builder = LegBuilder(
             spec.asof,
@@ -42,19 +49,29 @@ class FileMarket:
             f"Add rows index,date,rate to {spec.fixings_path}."
             if spec.fixings_path
             else f'Add fixings = "fixings.csv" to {spec.path}, with rows index,date,rate.',
-            {
-                name: Fixings.of(history, spec.asof)
-                for name, history in spec.fixings.items()
-                if name not in spec.indexes
-            },
+            _fx_fixings(spec),
         )
         self._pairs = tuple(self._pair(name, spot) for name, spot in spec.spots.items())
-        self._coupons: list[Built] = same_dates._coupons if same_dates else self._built(spec.quotes)
-        quotes = self._gathered(spec.quotes, self._coupons)
+        quotes = self.quotes(spec.quotes)
         curves = tuple(self._curve(number, curve, quotes) for number, curve in enumerate(spec.curves))
         volatilities = tuple(map(self._volatility, spec.volatilities))
         with naming(spec.path):
             self.model = MarketModel(self.fixing_context, curves, quotes, spec.currency, self._pairs, volatilities)
+
+    def with_fixings(self, spec: MarketSpec, changed: Collection[str]) -> "FileMarket | None":
+        """This market for a `spec` that differs only in the histories named; None if it must be built anew."""
+        context = self.fixing_context
+        indexes = tuple(
+            replace(index, fixings=Fixings.of(spec.fixings[index.name], spec.asof)) if index.name in changed else index
+            for index in context.indexes
+        )
+        fx_fixings = context.fx_fixings if spec.indexes.keys() >= set(changed) else _fx_fixings(spec)
+        model = self.model.with_fixings(replace(context, indexes=indexes, fx_fixings=fx_fixings))
+        if model is None:
+            return None
+        market = copy(self)
+        market.spec, market.fixing_context, market.model = spec, model.fixing_context, model
+        return market
 
     def _volatility(self, spec: VolatilitySpec) -> "VolatilityModel":
         from qlaift._files.coupons.volatilities import VolatilityBuilder  # a market of curves need not wait for it
@@ -110,15 +127,9 @@ class FileMarket:
         spot = 1.0 if pair.quote != NO_QUOTE else pair.spot * BASIS_POINT / pair.pip
         return points._replace(pip=1.0, miss_factor=365 / (far - near) / spot, miss_divisor=pair.quote)
 
-    def _built(self, specs: Sequence[QuoteSpec]) -> list[Built]:
-        fitted = [quote for quote in specs if not QUOTE_TYPES[quote.kind].is_direct]
-        return build_quotes(fitted, self.spec, self.builder)
-
     def quotes(self, specs: Sequence[QuoteSpec]) -> Quotes:
-        return self._gathered(specs, self._built(specs))
-
-    def _gathered(self, specs: Sequence[QuoteSpec], coupons: list[Built]) -> Quotes:
-        built = iter(coupons)
+        fitted = [quote for quote in specs if not QUOTE_TYPES[quote.kind].is_direct]
+        built = iter(build_quotes(fitted, self.spec, self.builder))
         instruments = []
         for quote in specs:
             if QUOTE_TYPES[quote.kind].is_direct:

@@ -127,6 +127,11 @@ class MarketSpec:
     def forecast_indexes(self) -> list[str]:
         return [index for curve in self.curves for index in curve.indexes]
 
+    def with_fixings(self, fixings: Mapping[str, Mapping[int, float]]) -> "MarketSpec":
+        """With these fixings added, or in the place of those of the same name and date."""
+        histories = {name: {**self.fixings.get(name, {}), **new} for name, new in fixings.items()}
+        return replace(self, fixings=self.fixings | histories)
+
     def curve_of(self, index: str) -> int:
         return next(number for number, curve in enumerate(self.curves) if index in curve.indexes)
 

@@ -7,15 +7,14 @@ import numpy as np
 from qlaift import _tape
 from qlaift._base.arrays import totals
 from qlaift._base.types import Floats, Ints, Records
-from qlaift._rates.cashflows.coupons import COUPON, SHAPE_OFFSET, joined
+from qlaift._rates.cashflows.coupons import SHAPE_OFFSET, as_words, joined
 
 ROUNDING = 1e-15
 
 
 def distinct_shapes(table: Records) -> tuple[Records, Ints]:
     """The distinct coupons, amounts apart, in the order first met; and each row's place among them."""
-    words = table.view(np.uint64).reshape(len(table), COUPON.itemsize // 8)
-    firsts, place = _tape.number_rows(words[:, SHAPE_OFFSET // 8 :])
+    firsts, place = _tape.number_rows(as_words(table)[:, SHAPE_OFFSET // 8 :])
     return np.take(table, firsts), place
 
 

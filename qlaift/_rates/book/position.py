@@ -1,7 +1,8 @@
 """A book's trades on one calibration, as an immutable value.
 
 Its coupons are netted in a few segments, each far smaller than the one before and each on a tape of its own. An added
-trade, or the negative of a removed one, joins the last segment, so a change costs what that trade costs.
+trade, or the negative of a removed one, joins the last segment, so a change costs what that trade costs. A new
+fixing changes few coupons, so a large segment keeps its tape and gets a second one for the change in those.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -22,8 +23,10 @@ from qlaift._rates.calibration.calibrator import Calibration
 from qlaift._rates.cashflows.coupons import NO_CURVE
 from qlaift._rates.cashflows.indexes import FixingContext, Fixings
 from qlaift._rates.cashflows.missing_fixings import require_fixings
+from qlaift._rates.cashflows.new_fixings import changed_coupons, difference
 from qlaift._rates.cashflows.resolve import resolve
 from qlaift._rates.market.model import MarketModel
+from qlaift._rates.market.state import CurveSet
 
 ONE = np.ones(1)
 SEGMENT_RATIO = 6
@@ -32,10 +35,23 @@ MOST_CANCELLED = 1000  # times the gross nominal held; beyond it, rounding left 
 
 
 class _Segment(NamedTuple):
-    """Netted coupons, and the tape from the state to their value."""
+    """Netted coupons, and the tapes from the state to their value."""
 
     netted: NettedCoupons
+    recorded_with: FixingContext
     tape: _tape.Tape
+    fixings_tape: _tape.Tape | None = None  # what later fixings have added to that value
+
+    def with_fixings(self, fixing_context: FixingContext, curves: CurveSet, currency: str) -> "_Segment":
+        changed = changed_coupons(self.netted.coupons, self.recorded_with, fixing_context)
+        has_new_fx_fixings = fixing_context.fx_fixings is not self.recorded_with.fx_fixings
+        if has_new_fx_fixings or len(self.netted) < max(SMALLEST_SEGMENT, SEGMENT_RATIO * len(changed)):
+            flows = resolve(self.netted.coupons, fixing_context)
+            return _Segment(self.netted, fixing_context, total_tape(flows, curves, currency))
+        if not len(changed):
+            return self
+        flows = resolve(*difference(changed, self.recorded_with, fixing_context))
+        return self._replace(fixings_tape=total_tape(flows, curves, currency))
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +94,8 @@ class Position:
             if len((flows := resolve(netted.coupons, self.fixing_context)).missing.date):
                 # Netted coupons have no owners to name.
                 require_fixings(resolve(trades.coupon_table(), self.fixing_context), self.fixing_context, trades.ids)
-            segments.append(_Segment(netted, total_tape(flows, self.calibration.curves, self.currency)))
+            tape = total_tape(flows, self.calibration.curves, self.currency)
+            segments.append(_Segment(netted, self.fixing_context, tape))
         return replace(self, _segments=tuple(segments))
 
     def _changed(self, ledger: Ledger, trades: ResolvedTrades, sign: int) -> "Position":
@@ -112,6 +129,14 @@ class Position:
     ) -> "Position":
         """This position on another calibration. `parts` are its trades in order, newly read from their origins."""
         return Position.of(calibration).plus([ResolvedTrades.joined(parts).times(self.quantities)], fixing_context)
+
+    def with_fixings(self, calibration: Calibration) -> "Position":
+        """This position on a calibration with the same curves, whose market has further or corrected fixings."""
+        fixing_context = calibration.model.fixing_context.with_underlyings(self.fixing_context.underlyings)
+        segments = tuple(
+            each.with_fixings(fixing_context, calibration.curves, self.currency) for each in self._segments
+        )
+        return replace(self, calibration=calibration, fixing_context=fixing_context, _segments=segments)
 
     def minus(self, names: Sequence[str]) -> "Position":
         for name in names:
@@ -152,10 +177,10 @@ class Position:
         """How many of each trade are held. The coupons include that, but a trade's origin does not."""
         return self.ledger.quantities()
 
-    @property
+    @cached_property
     def tapes(self) -> list[_tape.Tape]:
         """From the state to values that add up to the NPV."""
-        return [segment.tape for segment in self._segments]
+        return [tape for segment in self._segments for tape in (segment.tape, segment.fixings_tape) if tape is not None]
 
     def value(self, state: Floats) -> float:
         with self.calibration.lock:
@@ -189,13 +214,13 @@ class Position:
     def value_and_gradient(self, state: Floats) -> tuple[float, Floats]:
         value, gradient = 0.0, None
         with self.calibration.lock:
-            for segment in self._segments:
+            for tape in self.tapes:
                 try:
-                    value += segment.tape.replay(state, for_gradient=True).item()
+                    value += tape.replay(state, for_gradient=True).item()
                 except NonFiniteError:
                     self.require_option_values(state)
                     raise
-                gradient = segment.tape.vjp(ONE) if gradient is None else gradient + segment.tape.vjp(ONE)
+                gradient = tape.vjp(ONE) if gradient is None else gradient + tape.vjp(ONE)
         return value, np.zeros(len(state)) if gradient is None else gradient
 
     # What follows is per trade, and is built when first asked for.

@@ -15,7 +15,6 @@ from qlaift._base.errors import ConvergenceError, NonFiniteError, QlaiftError
 from qlaift._base.types import Floats, Ints
 from qlaift._rates.calibration.errors import failed_fit, undetermined_nodes
 from qlaift._rates.calibration.positivity import PositivityCheck
-from qlaift._rates.cashflows.resolve import resolve
 from qlaift._rates.curves.layers import FittedNodes
 from qlaift._rates.market.implied_quotes import ImpliedRates
 from qlaift._rates.market.model import MarketModel
@@ -34,12 +33,13 @@ class Calibration:
     The tape is scratch memory. Every use gives its start or its solution, so no result depends on an earlier one.
     """
 
-    def __init__(self, model: MarketModel) -> None:
+    def __init__(self, model: MarketModel, same_curves: "Calibration | None" = None) -> None:
+        """`same_curves` differs only in its fixings, so a book's tapes on its curves serve this one too."""
         self.model = model
-        self.curves = CurveSet(model)
+        self.curves: CurveSet = same_curves.curves if same_curves else CurveSet(model)
         quotes = model.quotes
-        self.lock = threading.RLock()  # sweeps release the GIL; it guards every tape on these curves
-        self._flows = resolve(quotes.coupons, model.fixing_context)
+        # Sweeps release the GIL. This guards every tape on these curves.
+        self.lock: threading.RLock = same_curves.lock if same_curves else threading.RLock()
         fitted = np.flatnonzero(quotes.is_fitted)
         # In pillar order the Jacobian is nearly triangular, which the factorisation exploits.
         self.order = fitted[np.lexsort((quotes.pillars[fitted], quotes.curves[fitted]))]
@@ -67,7 +67,7 @@ class Calibration:
 
     @cached_property
     def implied(self) -> ImpliedRates:
-        return ImpliedRates(self.model.quotes, self._flows, self.curves, self.order)
+        return ImpliedRates(self.model.quotes, self.model.quote_flows, self.curves, self.order)
 
     def _state(self, rates: Any) -> Any:
         parameters = np.zeros(len(self.curves.parameter_positions))
@@ -216,7 +216,7 @@ class Calibration:
         quotes = self.model.quotes
         live = np.flatnonzero(~quotes.is_expired & ~quotes.is_direct)
         if len(live) > len(self.order):
-            return live, ImpliedRates(quotes, self._flows, self.curves, live)
+            return live, ImpliedRates(quotes, self.model.quote_flows, self.curves, live)
         return self.order, self.implied
 
     def fitted_rates(self, rates: Floats, state: Floats) -> Floats:

@@ -4,6 +4,8 @@ import numpy as np
 
 from qlaift._base.errors import listing
 from qlaift._rates.calibration.fit import Fit
+from qlaift._rates.cashflows.indexes import FixingContext
+from qlaift._rates.cashflows.new_fixings import changed_indexes
 from qlaift._rates.checks.fx import inverted_spots, points_in_price_units
 from qlaift._rates.checks.market_levels import fixing_warnings, forward_warnings, quote_warnings
 from qlaift._rates.checks.quotes import shared_pillars
@@ -43,12 +45,21 @@ def market_warnings(fit: Fit) -> list[str]:
     return (quote_warnings(fit.model, fit.rates) or _curve_warnings(fit)) + _volatility_warnings(fit)
 
 
+def new_fixing_warnings(fit: Fit, before: FixingContext) -> list[str]:
+    """Those warnings of a load that are about the indexes whose fixings have changed."""
+    context = fit.model.fixing_context
+    changed = [context.indexes[number] for number in changed_indexes(before, context)]
+    warnings = fixing_warnings(fit.model, fit.rates, changed)
+    return [] if warnings and quote_warnings(fit.model, fit.rates) else warnings
+
+
 def loading_warnings(fit: Fit) -> list[str]:
     """Warnings for a newly loaded market."""
     model, quotes = fit.model, fit.model.quotes
     notes = [f"quote {quotes.ids[k]} has expired, so it is not fitted." for k in np.flatnonzero(quotes.is_expired)]
+    indexes = model.fixing_context.indexes
     # Fixings are judged by the quotes, so only by sound ones.
-    notes += quote_warnings(model, fit.rates) or _curve_warnings(fit) + fixing_warnings(model, fit.rates)
+    notes += quote_warnings(model, fit.rates) or _curve_warnings(fit) + fixing_warnings(model, fit.rates, indexes)
     notes += inverted_spots(model, fit.values) + points_in_price_units(model, fit.values)
     if not fit.calibration.is_exact_fit:
         notes += shared_pillars(model, fit.misses)

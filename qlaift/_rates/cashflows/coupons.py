@@ -113,6 +113,11 @@ def joined(tables: list[Records]) -> Records:
     return np.concatenate([_BLANK_ROW[:0], *(table.view(_RAW) for table in tables)]).view(COUPON)
 
 
+def as_words(table: Records) -> Any:
+    """The table as a matrix of 64-bit words, in which equal coupons have equal rows."""
+    return table.view(np.uint64).reshape(len(table), COUPON.itemsize // 8)
+
+
 def rows_of(owner: int, owners: Ints) -> slice:
     """In a table whose owners ascend."""
     return slice(bisect_left(owners, owner), bisect_right(owners, owner))

@@ -4,12 +4,14 @@ Throughout, `rates` has one entry for each of the market's quotes, and `numbers`
 """
 
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 
 from qlaift._base.arrays import median
 from qlaift._base.errors import listing
 from qlaift._base.types import Bools, Floats, Ints
+from qlaift._rates.cashflows.indexes import Index
 from qlaift._rates.checks.units import (
     RateLevel,
     are_apart,
@@ -139,11 +141,11 @@ def quote_warnings(model: MarketModel, rates: Floats) -> list[str]:
     return [warning for warning in warnings if warning]
 
 
-def fixing_warnings(model: MarketModel, rates: Floats) -> list[str]:
+def fixing_warnings(model: MarketModel, rates: Floats, indexes: Iterable[Index]) -> list[str]:
     """Warnings for recent fixings that may be in another unit than the others, or than their currency's first quote."""
     warnings = []
     asof = model.asof
-    for index in model.fixing_context.indexes:
+    for index in indexes:
         is_recent = index.fixings.dates > asof - RECENT_DAYS
         if not is_recent.any():
             continue

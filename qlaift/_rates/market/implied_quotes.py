@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from qlaift._base.types import Ints
-from qlaift._rates.cashflows.resolve import ResolvedFlows
 from qlaift._rates.market.pricer import Pricer
+from qlaift._rates.market.quote_flows import QuoteFlows
 from qlaift._rates.market.quotes import Quotes
 from qlaift._rates.market.state import CurveSet
 from qlaift._rates.matrices import product
@@ -16,19 +16,21 @@ from qlaift.ad._sparse import Sparse
 class ImpliedRates:
     """The rates that the curves imply for the quotes `chosen`, as a function of the plain or taped state."""
 
-    def __init__(self, quotes: Quotes, flows: ResolvedFlows, curves: CurveSet, chosen: Ints) -> None:
-        self._pricer = Pricer(flows, curves)
+    def __init__(self, quotes: Quotes, flows: QuoteFlows, curves: CurveSet, chosen: Ints) -> None:
+        self._pricer = Pricer(flows.distinct, curves)
         self._count = len(chosen)
         quote_count = len(quotes.ids)
-        owners = quotes.coupons["owner"]
+        owners = quotes.owners
         sides = quotes.coupons["leg"].astype(int)
-        legs = self._pricer.weights(owners + quote_count * sides, 4 * quote_count)
+        distinct = len(flows.distinct.pay)
+        coupons_of_legs = Sparse.of(owners + quote_count * sides, flows.place, 1.0, (4 * quote_count, distinct))
         # The gap between two par rates has legs 2 and 3 too, whose ratio is taken off.
         gaps = np.flatnonzero(np.isin(chosen, owners[sides == 2]))
         self._gaps = Sparse.of(gaps, np.arange(len(gaps)), np.ones(len(gaps)), (len(chosen), len(gaps)))
         rows = [chosen, quote_count + chosen, 2 * quote_count + chosen[gaps], 3 * quote_count + chosen[gaps]]
+        legs = coupons_of_legs.take(np.concatenate(rows)).times(self._pricer.weights(np.arange(distinct), distinct))
         # A swap's flows are mostly those of the next shorter one, so legs are running sums of what each adds.
-        self._steps, self._runs = legs.take(np.concatenate(rows)).differenced()
+        self._steps, self._runs = legs.differenced()
 
     def legs(self, state: Any) -> tuple[Any, Any]:
         """The numerator and the denominator of each implied rate: the values of the quote's legs 0 and 1."""

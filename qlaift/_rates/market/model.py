@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -16,7 +17,8 @@ from qlaift._rates.curves.interpolation import mixed_linear_cubic
 from qlaift._rates.curves.layers import FittedNodes, Interpolated, Layer
 from qlaift._rates.dates import DayCount, iso
 from qlaift._rates.market import fx
-from qlaift._rates.market.quotes import CROSS_CURRENCY, Quotes
+from qlaift._rates.market.quote_flows import QuoteFlows
+from qlaift._rates.market.quotes import Quotes
 
 if TYPE_CHECKING:
     from qlaift._rates.volatility.surfaces import VolatilityModel
@@ -79,6 +81,20 @@ class MarketModel:
     def asof(self) -> int:
         return self.fixing_context.asof
 
+    @cached_property
+    def quote_flows(self) -> QuoteFlows:
+        return self.quotes.flows(self.fixing_context)
+
+    def with_fixings(self, fixing_context: FixingContext) -> "MarketModel | None":
+        """The same curves and quotes with more fixings; None if those could change more than the quotes' flows.
+
+        They do if a quote expires, as its pillar then goes. A volatility structure may hold forwards.
+        """
+        if self.volatilities:
+            return None
+        model = replace(self, fixing_context=fixing_context)
+        return model if self.quotes.stay_live(model.quote_flows) else None
+
     def reporting_currency(self, held: Iterable[str]) -> str:
         """The currency in which to add up amounts in the currencies `held`."""
         held = sorted(set(held))
@@ -138,16 +154,15 @@ def _check_pillars(curves: Sequence[CurveModel]) -> None:
 
 def _check_dependencies(model: MarketModel) -> None:
     """Raises if base curves run in a circle, or if a curve depends on one in another currency."""
-    curves, quotes, table = model.curves, model.quotes, model.quotes.coupons
+    curves = model.curves
     try:
         TopologicalSorter({k: curve.base_curves for k, curve in enumerate(curves)}).prepare()
     except CycleError as error:
         names = " and ".join(curves[k].name for k in error.args[1][1:])
         raise InputError(f"the bases of {names} run in a circle. Remove one base.") from None
-    forecasts = np.array([index.curve for index in model.fixing_context.indexes] + [NO_CURVE])[table["index"]]
-    used = (forecasts != NO_CURVE) & ~np.isin(quotes.kinds, CROSS_CURRENCY)[table["owner"]]
     needed = {(k, other) for k, curve in enumerate(curves) for other in (curve.discount, *curve.base_curves)}
-    needed |= set(zip(quotes.curves[table["owner"][used]].tolist(), forecasts[used].tolist(), strict=True))
+    forecasts = [index.curve for index in model.fixing_context.indexes]
+    needed |= {(curve, forecasts[index]) for curve, index in model.quotes.indexes_used if forecasts[index] != NO_CURVE}
     for curve, other in ((curves[a], curves[b]) for a, b in sorted(needed)):
         if curve.currency != other.currency:
             raise InputError(

@@ -8,12 +8,14 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from qlaift import _tape
+from qlaift._base.arrays import distinct_rows
 from qlaift._base.types import Bools, Floats, Ints, Records
-from qlaift._rates.cashflows.coupons import NO_CURVE, NO_VOLATILITY, coupons, joined
+from qlaift._rates.cashflows.coupons import NO_CURVE, NO_INDEX, NO_VOLATILITY, coupons, joined
 from qlaift._rates.cashflows.indexes import FixingContext
 from qlaift._rates.cashflows.missing_fixings import require_fixings
 from qlaift._rates.cashflows.resolve import resolve
 from qlaift._rates.curves.bond_yields import BondFlows, BondYields
+from qlaift._rates.market.quote_flows import DistinctCoupons, QuoteFlows
 
 BASIS_POINT = 1e-4
 LARGEST_BARE_RATE = 0.5
@@ -129,6 +131,32 @@ class Quotes:
         return {name: k for k, name in enumerate(self.ids)}
 
     @cached_property
+    def _distinct_coupons(self) -> DistinctCoupons:
+        return DistinctCoupons.of(self.coupons)
+
+    def flows(self, fixing_context: FixingContext) -> QuoteFlows:
+        return self._distinct_coupons.resolved(fixing_context)
+
+    def stay_live(self, flows: QuoteFlows) -> bool:
+        """Whether no further quote expires with the fixings of these `flows`."""
+        return bool((self.is_expired | self.is_direct | _depend_on_curves(self.kinds, self.owners, flows)).all())
+
+    @cached_property
+    def owners(self) -> Ints:
+        """The quote of each coupon."""
+        return self.coupons["owner"].astype(np.int64)
+
+    @cached_property
+    def indexes_used(self) -> list[tuple[int, int]]:
+        """Each curve and index such that a quote of that curve, in one currency, has a coupon on that index."""
+        is_in_one_currency = np.array([kind not in CROSS_CURRENCY for kind in self.kinds])
+        rows = np.flatnonzero(is_in_one_currency[self.owners] & (self.coupons["index"] != NO_INDEX))
+        curves = self.curves[self.owners[rows]]
+        indexes = self.coupons["index"][rows]
+        examples, _ = distinct_rows(curves, indexes)
+        return list(zip(curves[examples].tolist(), indexes[examples].tolist(), strict=True))
+
+    @cached_property
     def roles(self) -> np.ndarray[tuple[int], np.dtype[np.str_]]:
         return np.array([QUOTE_TYPES[kind].role for kind in self.kinds])
 
@@ -223,6 +251,14 @@ class Quotes:
         return origin + slope * rates
 
 
+def _depend_on_curves(kinds: Sequence[str], owner: Ints, flows: QuoteFlows) -> Bools:
+    """Which quotes have coupons that still say something about a curve, as none do once the last rate has fixed."""
+    has_no_rate = np.array([kind in ("bond", "fx_swap") for kind in kinds])
+    depends = np.zeros(len(kinds), bool)
+    depends[owner[flows.are_forecast() | has_no_rate[owner]]] = True
+    return depends
+
+
 def gather_quotes(instruments: Sequence[QuoteDefinition], fixing_context: FixingContext) -> Quotes:
     """Puts the quotes in columns and marks those that have expired. Raises if a fixing is missing."""
     columns = dict(zip(QuoteDefinition._fields, zip(*instruments, strict=True), strict=True))
@@ -230,11 +266,11 @@ def gather_quotes(instruments: Sequence[QuoteDefinition], fixing_context: Fixing
     leaders = np.array(columns["leader"])
     table = joined(list(tables))
     table["owner"] = owner = np.repeat(np.arange(len(ids)), [len(rows) for rows in tables])
-    terms = require_fixings(resolve(table, fixing_context), fixing_context, ids).terms
-    # A quote whose last rate has fixed says nothing about the curve any more. Bonds and FX swaps have no such rate.
+    flows = DistinctCoupons.of(table).resolved(fixing_context)
+    if len(flows.distinct.missing.date):  # distinct coupons have no owners to name
+        require_fixings(resolve(table, fixing_context), fixing_context, ids)
     is_live = np.array([QUOTE_TYPES[kind].is_direct for kind in kinds]) & ~np.array(columns["has_lapsed"])
-    is_live[owner[terms.coupon[(terms.start != terms.end) | (terms.window >= 0)]]] = True
-    is_live[owner[np.isin(kinds, ("bond", "fx_swap"))[owner]]] = True
+    is_live |= _depend_on_curves(kinds, owner, flows)
     return Quotes(
         ids=ids,
         kinds=kinds,
