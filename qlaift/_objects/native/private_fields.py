@@ -329,7 +329,8 @@ def _lazy_object_shift(build: Callable[[Any], Any], compute: Callable[[Any], Any
 @cache
 def _frozen_field(kind: type) -> Field:
     flags = [variant.calculate_weights for variant in marks()]
-    curves = [_specimen(_BUILDS[kind], variant, kind.__name__) for variant in marks()]
+    # They are of one variant, or an interpolator's flag could follow the same pattern.
+    curves = [_specimen(_BUILDS[kind], marks()[0], kind.__name__) for _ in flags]
     for curve, flag in zip(curves, flags, strict=True):
         if flag:
             curve.freeze()
