@@ -18,7 +18,7 @@ from qlaift._measures.theta.forecasts import Histories, forecast_fixings, histor
 from qlaift._measures.theta.horizon import Horizon, business_calendar, split_coupons
 from qlaift._measures.trade_details import bears_interest
 from qlaift._objects.links.fixings import quantlib_index
-from qlaift._objects.links.freezing import bootstraps, fixed_ones_frozen
+from qlaift._objects.links.freezing import bootstraps_frozen, moving_ones_thawed
 from qlaift._objects.native.settings import restored_settings
 from qlaift._objects.source import ObjectSource
 from qlaift._objects.trades.instruments import legs_of
@@ -47,8 +47,7 @@ def _restore_fixings(index: Any, dates: Any, rates: Any) -> None:
 @contextmanager
 def _quantlib_on(day: int, fixings: Histories, curves: Iterable[Any]) -> Iterator[None]:
     """Sets QuantLib's evaluation date and adds these indexes' fixings, and afterwards undoes both."""
-    todays_curves = bootstraps(curves)
-    with ExitStack() as thaw, restored_settings() as settings, ExitStack() as undo:
+    with bootstraps_frozen(curves) as frozen, restored_settings() as settings, ExitStack() as undo:
         for name, history in fixings.items():
             index = _on_any_day(quantlib_index(name))
             series = index.timeSeries()
@@ -56,10 +55,10 @@ def _quantlib_on(day: int, fixings: Histories, curves: Iterable[Any]) -> Iterato
             index.addFixings(list(map(date, history)), list(history.values()), True)
         settings.enforcesTodaysHistoricFixings = False
         settings.evaluationDate = date(day)
-        thaw.enter_context(fixed_ones_frozen(todays_curves))
         # A cap surface dates its tenors from the last reference date that it was asked for, so this one is not asked.
         undo.callback(setattr, settings, "evaluationDate", date(day + 1))
-        yield
+        with moving_ones_thawed(frozen):
+            yield
 
 
 def _needed_by_helpers(model: MarketModel, forecasts: Histories, day: int) -> Histories:

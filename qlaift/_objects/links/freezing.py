@@ -7,31 +7,43 @@ from typing import Any
 from qlaift._objects.links.user_curves import BOOTSTRAPPED, describe
 from qlaift._objects.native import private_fields
 
-
-def bootstraps(curves: Iterable[Any]) -> list[tuple[Any, Any]]:
-    """The bootstrapped ones among some curves or handles, each calculated for today and with its reference date."""
-    described = map(describe, curves)
-    found = [curve for curve, curve_class in described if curve_class and curve_class.family in BOOTSTRAPPED]
-    for curve in found:
-        curve.discount(0.0)
-    return [(curve, curve.referenceDate()) for curve in found]
+Frozen = list[tuple[Any, Any]]  # curves, each with its reference date
 
 
 @contextmanager
-def fixed_ones_frozen(curves: list[tuple[Any, Any]]) -> Iterator[None]:
-    """Freezes those `bootstraps` whose reference dates have not followed the evaluation date.
+def bootstraps_frozen(curves: Iterable[Any]) -> Iterator[Frozen]:
+    """Freezes the bootstrapped ones among some curves or handles. Yields those that the user had not frozen.
 
-    Fitted on a later date, such a curve may take that date's pillars, and keep them. It extrapolates meanwhile, as its
-    helpers now end later.
+    A frozen curve passes no notice on. So no observer, such as a Hull-White model, has it fitted while only some of its
+    helpers know the new date. It extrapolates meanwhile, as helpers then end later.
     """
+    described = map(describe, curves)
+    bootstraps = [curve for curve, curve_class in described if curve_class and curve_class.family in BOOTSTRAPPED]
+    for curve in bootstraps:
+        curve.discount(0.0)
+    frozen = []
     with ExitStack() as undo:
-        for curve, reference in curves:
-            if curve.referenceDate() != reference:
-                continue
+        for curve in bootstraps:
             if not curve.allowsExtrapolation():
                 curve.enableExtrapolation()
                 undo.callback(curve.disableExtrapolation)
+        for curve in reversed(bootstraps):  # so that they thaw in their order
             if hasattr(curve, "freeze") and not private_fields.is_frozen(curve):
                 curve.freeze()
                 undo.callback(curve.unfreeze)
+                frozen.append((curve, curve.referenceDate()))
+        yield frozen[::-1]
+
+
+@contextmanager
+def moving_ones_thawed(frozen: Frozen) -> Iterator[None]:
+    """Unfreezes the curves whose reference dates have followed the evaluation date.
+
+    Fitted on a later date, any other may take that date's pillars, and keep them.
+    """
+    with ExitStack() as undo:
+        for curve, reference in frozen:
+            if curve.referenceDate() != reference:
+                undo.callback(curve.freeze)
+                curve.unfreeze()
         yield

@@ -100,9 +100,9 @@ def probe(helper: Any, reference: int, level: float = 0.05) -> Any:
 
 
 def reattach_helpers(attached_curve: Any) -> None:
-    """Gives a curve its helpers back after probing, by fitting it again."""
+    """Gives a curve its helpers back after probing, by fitting it again. A frozen one is left as it is."""
     curve = None if attached_curve is None else private_fields.typed(attached_curve)
-    if curve is not None and hasattr(curve, "recalculate"):
+    if curve is not None and hasattr(curve, "recalculate") and not private_fields.is_frozen(curve):
         with suppress(RuntimeError):
             curve.recalculate()
 
