@@ -32,9 +32,10 @@ if TYPE_CHECKING:
 
 
 def _bumping_error(bumped: "BumpedTrades") -> InputError:
+    verb = "is" if len(bumped.ids) == 1 else "are"
     return InputError(
-        f"{listing(bumped.ids)} are priced by bumping, which gives risk, trades, scenarios in quotes and the "
-        "least-squares hedge. For anything else, remove them or keep them in a Book of their own."
+        f"{listing(bumped.ids)} {verb} priced by bumping, which gives risk, trades, scenarios in quotes and the "
+        "least-squares hedge. For anything else, remove such trades or keep them in a Book of their own."
     )
 
 
@@ -135,14 +136,17 @@ class Book:
             self._position = self._position.minus(sorted(gone))
 
     def snapshot(self) -> "Book":
-        """This book and its market as they stand, frozen: it follows no QuantLib object, and it pickles."""
+        """A frozen copy of this book and its market. The copy follows no QuantLib object, and can be pickled."""
         with self._session.lock:
             fit, position = self._fit_and_position()
             session = self._session.frozen(fit, position.fixing_context)
             return self._copy_on(session, position.without_origins() if self._session.source.is_live else position)
 
     def risk(self, by: By = "book", *, adjoint: Adjoint = "exact") -> Risk:
-        """The NPV and the ladder; by "trade" also each trade's, by "group" also each value's of the book column."""
+        """The NPV and the ladder.
+
+        `by="trade"` adds those of each trade, and `by="group"` those of each label in the trades' `book` column.
+        """
         require_by(by)
         with self._session.lock:
             fit, position, bumped = self._with_bumped()
@@ -218,7 +222,8 @@ class Book:
         They are quote ids; a table like the quotes file, which needs no quotes; or, on a market of `Curve` objects,
         a mapping from curve names to helpers. The default is every quote in use but the volatilities.
 
-        "least_squares" comes closest to the ladder; "key_rates" matches the risk to zero rates at their maturities.
+        The method "least_squares" leaves the smallest ladder. The method "key_rates" flattens the risk to the zero
+        rates at the instruments' maturities.
         """
         from qlaift._measures.hedging import Method, hedge
 
@@ -253,7 +258,10 @@ class Book:
         return scenarios(fit, position, shifts, zero_shifts, others)
 
     def explain(self, later: Market | str | os.PathLike[str], by: By = "book") -> "Explanation":
-        """The P&L from this market to a later one, or its file, by cause; of the book, or of each trade or group."""
+        """Splits the P&L from this market to `later` by cause.
+
+        `later` is a market or a market file. `by` is "book", "trade" or "group".
+        """
         from qlaift._measures.explain import LaterMarket, explain
 
         require_by(by)

@@ -195,3 +195,8 @@ def listing(items: Sequence[object], most: int = 8) -> str:
     """The first `most` items with commas between them, and a count of the rest."""
     rest = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(map(str, items[:most])) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    """A number of things, such as "1 trade" or "1,000 trades"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -40,19 +40,25 @@ def _add_read_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--decimal", choices=["point", "comma"], help="the decimal mark in numbers such as 1,000")
     group.add_argument("--encoding", help="the code page of files that are not Unicode (default: cp1252)")
     group.add_argument("--sheet", help="the sheet to read where a workbook has several that fit")
-    group.add_argument("--columns", metavar="FILE", help="maps a table's own headers, words and units to ours")
+    group.add_argument(
+        "--columns", metavar="FILE", help="a layout file, which maps a table's titles, words and units to qlaift's"
+    )
     group.add_argument("--party", help="our side of FpML trades: a party's partyId, partyName or id")
     group.add_argument("--allow-large-rates", action="store_true", help="accept bare rates above 0.5")
 
 
 def _add_output(
-    parser: argparse.ArgumentParser, formats: tuple[str, ...] = ("table", "json", "csv"), kinds: str = ".xlsx"
+    parser: argparse.ArgumentParser,
+    formats: tuple[str, ...] = ("table", "json", "csv"),
+    more: tuple[str, ...] = ("xlsx",),
 ) -> None:
     parser.add_argument(
         "--format", choices=formats, help="the form of the result (default: table, or what --out's ending says)"
     )
-    endings = ", ".join(f".{name}" for name in formats[1:])
-    parser.add_argument("--out", metavar="FILE", help=f"write here instead of standard output: {endings} or {kinds}")
+    *endings, last = (f".{name}" for name in (*formats[1:], *more))
+    parser.add_argument(
+        "--out", metavar="FILE", help=f"write here instead of standard output: {', '.join(endings)} or {last}"
+    )
 
 
 def _add_adjoint(parser: argparse.ArgumentParser) -> None:
@@ -203,7 +209,7 @@ def _add_carry(parser: argparse.ArgumentParser) -> None:
 def _add_risk(parser: argparse.ArgumentParser) -> None:
     _add_by(parser)
     _add_adjoint(parser)
-    _add_output(parser, kinds=".xlsx or .html")
+    _add_output(parser, more=("xlsx", "html"))
 
 
 def _add_validate(parser: argparse.ArgumentParser) -> None:
@@ -228,7 +234,7 @@ def _add_validate(parser: argparse.ArgumentParser) -> None:
         default=0.1,
         help="how far a trade's NPV may be from the other system's, in bp of its delta (default: 0.1)",
     )
-    _add_output(parser, ("table", "json"), ".html")
+    _add_output(parser, ("table", "json"), ("html",))
 
 
 def _add_hedge(parser: argparse.ArgumentParser) -> None:
@@ -277,7 +283,7 @@ _COMMANDS = {
     "risk": _Command("measures", 2, _add_risk, "NPV and the ladder"),
     "buckets": _Command("measures", 2, _add_buckets, "risk in standard tenors, and the notionals that flatten it"),
     "carry": _Command("measures", 2, _add_carry, "theta, carry and roll-down"),
-    "validate": _Command("validate", 2, _add_validate, "hold the risk against bump and recalibrate"),
+    "validate": _Command("validate", 2, _add_validate, "check the risk against bumping and recalibrating"),
     "live": _Command("live", 2, _add_live, "follow a feed of quotes; without one, a simulation"),
     "batch": _Command("batch", 1, _add_batch, "NPVs and ladders of large books, into a folder"),
     "gamma": _Command("measures", 2, _add_output, "gamma and cross-gamma in market quotes"),

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qlaift._base.errors import InputError, listing
+from qlaift._base.errors import InputError, counted, listing
 from qlaift._base.table import (
     MOST_ROWS_SHOWN,
     PERCENT,
@@ -73,12 +73,11 @@ def _curves_text(fit: Fit, labels: QuoteLabels, adjoint: str) -> str:
 def _metadata(fit: Fit, position: Position, adjoint: str) -> RiskMetadata:
     quotes = fit.model.quotes
     labels = QuoteLabels.of(fit.model, fit.rates)
-    count = len(position)
     matured = position.ledger.matured()
     return RiskMetadata(
         as_date(position.fixing_context.asof),
         position.currency,
-        f"{count:,} trade{'s' * (count != 1)}" + (f" ({matured:,} matured, worth zero)" if matured else ""),
+        counted(len(position), "trade") + (f" ({matured:,} matured, worth zero)" if matured else ""),
         _fit_text(fit, labels, adjoint),
         labels,
         fit.values.copy(),

@@ -45,7 +45,10 @@ def tail_losses(pnl: Floats, confidence: float) -> dict[str, float]:
 
 
 class Scenarios(Table):
-    """Columns: scenario and pnl. Both risk measures weigh scenarios equally, and are positive for a loss."""
+    """The P&L of each scenario, in the columns scenario and pnl.
+
+    VaR and expected shortfall weigh scenarios equally, and are positive for a loss.
+    """
 
     def _losses(self, confidence: float) -> dict[str, float]:
         if warning := thin_tail(len(self), confidence):

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qlaift._base.errors import counted
 from qlaift._base.table import escape_controls
 from qlaift._base.types import Floats
 from qlaift._rates.calibration.fit import Fit
@@ -54,8 +55,9 @@ def fit_text(fit: dict[str, Any]) -> str:
 def _curves_text(fit: dict[str, Any]) -> str:
     if not fit["quotes"]:
         return "Every curve is given, so nothing is fitted."
+    quotes, nodes = counted(fit["quotes"], "quote"), counted(fit["nodes"], "node")
     return (
-        f"{'Exact' if fit['is_exact'] else 'Best'} fit of {fit['quotes']} quotes with {fit['nodes']} nodes: rank "
+        f"{'Exact' if fit['is_exact'] else 'Best'} fit of {quotes} with {nodes}: rank "
         f"{fit['rank']}, condition number {fit['condition']:.3g}.\nMisses: worst {fit['worst_miss_bp']:.3g} bp at "
         f"{escape_controls(fit['worst_quote'])}, root mean square {fit['rms_miss_bp']:.3g} bp."
     )

@@ -10,6 +10,7 @@ from qlaift._rates.market.model import MarketModel
 from qlaift._rates.market.quotes import LARGEST_BARE_RATE, QUOTE_TYPES, VOLATILITY_MOVES, QuoteType
 
 LARGEST_BARE_CONVEXITY = 0.01
+_IF_RIGHT = "If it is right, use the option allow_large_rates (--allow-large-rates)."
 
 
 def unit_fault(value: float, is_future: bool, allow_large_rates: bool, limit: float = LARGEST_BARE_RATE) -> str | None:
@@ -18,10 +19,10 @@ def unit_fault(value: float, is_future: bool, allow_large_rates: bool, limit: fl
         return f"{value} is not a finite number."
     if allow_large_rates or abs((100 - value) / 100 if is_future else value) <= limit:
         return None
-    lift = "If it is right, use the option allow_large_rates (--allow-large-rates)."
     if is_future:
-        return f"{value:g} is not a futures price. Write a price such as 96.25, not a rate. {lift}"
-    return f"{value:g} looks like percent or basis points. Write {value / 100:g}, {value:g}% or {value:g}bp. {lift}"
+        return f"{value:g} is not a futures price. Write a price such as 96.25, not a rate. {_IF_RIGHT}"
+    decimal = f"{value / 100:g}, " if abs(value) / 100 <= limit else ""
+    return f"{value:g} looks like percent or basis points. Write {decimal}{value:g}% or {value:g}bp. {_IF_RIGHT}"
 
 
 def _volatility_fault(value: float, quote_type: QuoteType, allow_large_rates: bool) -> str | None:
@@ -30,10 +31,10 @@ def _volatility_fault(value: float, quote_type: QuoteType, allow_large_rates: bo
     if allow_large_rates:
         return None
     if quote_type.unit == "vol_pct":
-        return f"{value:g} is too large for a lognormal volatility. Write {value / 100:g} or {value:g}%."
+        return f"{value:g} is too large for a lognormal volatility. Write {value / 100:g} or {value:g}%. {_IF_RIGHT}"
     return (
         f"{value:g} is too large for a normal volatility. Write it like 0.0078 or 78bp; or if it is a lognormal one, "
-        "give its table that type."
+        f"give its table that type. {_IF_RIGHT}"
     )
 
 
