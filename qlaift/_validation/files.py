@@ -45,21 +45,26 @@ class StockBook:
             if quote.kind not in DIRECT and not quote.point and quote.weight and not fit.model.quotes.is_expired[k]
         ]
         self._quantities = position.quantities
-        self.trades, self.fx_rates = [], []
+        self.trades, currencies = [], []
         for name, (parsed, number) in zip(position.ids, position.trades.origins, strict=True):
             with naming(f"trade {name}"):
                 self.trades.append(market.trade(parsed, number))
-            currency = npv_currency(parsed, number)
-            self.fx_rates.append(market.exchange.rate(currency, spec.currency or position.currency))
+            currencies.append(npv_currency(parsed, number))
+        codes, self._currency_numbers = np.unique(currencies, return_inverse=True)
+        self._fx_quotes = [market.exchange.rate(code, spec.currency or position.currency) for code in codes.tolist()]
 
     def values(self, rates: Floats) -> list[float]:
         """The quotes, moved by as many of their own units as `rates` are moved by basis points."""
         return list(self.fit.values + (rates - self.fit.rates) / BASIS_POINT * self._units)
 
+    def fx_rates(self) -> Floats:
+        """For each trade, today's price in the reporting currency of the one that QuantLib values it in."""
+        return np.array([quote.value() for quote in self._fx_quotes])[self._currency_numbers]
+
     def npvs(self) -> Floats:
         """Each trade's NPV in the reporting currency, on the market as it stands."""
         self.market.refresh_volatilities()
-        return np.asarray(stock.npvs(self.trades) * self._quantities * [rate.value() for rate in self.fx_rates])
+        return np.asarray(stock.npvs(self.trades) * self._quantities * self.fx_rates())
 
     def pricer(self, move: Callable[[Floats], None]) -> Callable[[Floats], Floats]:
         def prices(rates: Floats) -> Floats:

@@ -153,7 +153,7 @@ class StockRepricer(Repricer):
 
     def fx_rate(self, trade: int) -> float:
         """Today's price in the reporting currency of the one that a trade's `flows` are in."""
-        return float(self._book.fx_rates[trade].value())
+        return float(self._book.fx_rates()[trade])
 
 
 def nodes_of(fit: Fit) -> dict[int, Nodes]:

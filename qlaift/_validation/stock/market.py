@@ -1,10 +1,10 @@
 """Indexes on relinkable handles, one SimpleQuote for each quote, and the curves that follow them."""
 
-import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ from qlaift._validation.stock.trades import TradeBuilder
 from qlaift._validation.stock.volatilities import StockVolatility, StrippedCaps, VolatilityTable, given_volatility
 
 LARGEST_MISS = 1e-9  # as quoted
+_market_numbers = count()
 
 
 def stock_index(name: str, terms: Conventions, handle: Any) -> Any:
@@ -39,7 +40,9 @@ def stock_index(name: str, terms: Conventions, handle: Any) -> Any:
 
 class StockMarket:
     def __init__(self, spec: MarketSpec) -> None:
-        self.spec, family = spec, uuid.uuid4().hex  # names of its own keep the user's fixings apart
+        self.spec = spec
+        # Names of its own keep the user's fixings apart. They are short, as QuantLib compares them for many a coupon.
+        family = f"~{next(_market_numbers)}~"
         unset = ql.FlatForward(ql.Date(spec.asof), 0.0, names.CURVE_DAY_COUNT)  # pricers refuse an empty handle
         self.handles = [ql.RelinkableYieldTermStructureHandle(unset) for _ in spec.curves]
         self.indexes = {

@@ -84,6 +84,7 @@ class TradeBuilder:
             is_payer = [number == 0 for number in range(len(own_legs))]
             swap = ql.Swap(list(map(self._stock_flows, own_legs, is_payer)), is_payer)
             swap.setPricingEngine(ql.DiscountingSwapEngine(self._curves[curves.pop()]))
+            ql.simplifyNotificationGraph(swap)  # it hears of a move once from each index, not from every coupon
             return swap
         # QuantLib's cross-currency swaps read FX fixings from a global store, from which none can be removed again.
         parts = [(self._value(leg), leg.terms.payment) for leg in own_legs]
