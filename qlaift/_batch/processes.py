@@ -1,20 +1,15 @@
 """Pricing chunks on this machine, with only a few in flight."""
 
-import os
 import threading
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from itertools import islice
 
 from qlaift._base.errors import InputError
 from qlaift._base.progress import log
+from qlaift._base.workers import Worker, WorkerDied, local_cores
 from qlaift._batch.work import ChunkResult, Job, PackedChunk, Results, Tasks, price
-from qlaift._batch.worker import Worker, WorkerDied
 
 MOST_ATTEMPTS = 4  # at one chunk
-
-
-def local_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Processes:
@@ -65,7 +60,7 @@ class Processes:
                 raise CancelledError
             if self._idle and not is_new:
                 return self._idle.pop()
-            self._started.append(worker := Worker())
+            self._started.append(worker := Worker("qlaift._batch.worker"))
             return worker
 
     def _price(self, job: Job, chunk: PackedChunk) -> ChunkResult:
@@ -73,7 +68,8 @@ class Processes:
         for attempt in range(MOST_ATTEMPTS):
             worker = self._take_worker(is_new=attempt > 0)  # whatever killed it may have killed the idle ones too
             try:
-                result = worker.price(job, chunk)
+                worker.send(job, chunk)
+                result: ChunkResult = worker.receive()
             except WorkerDied:
                 worker.close()
                 if not self._is_closed:

@@ -14,7 +14,7 @@ from qlaift._measures.totals import HEADLINE_ROLES
 from qlaift._rates.book.position import Position
 from qlaift._rates.calibration.fit import Fit
 from qlaift._rates.market.quotes import BASIS_POINT, VEGA_ROLES
-from qlaift._validation.bumping import BumpDirection, BumpResults
+from qlaift._validation.differences import BumpDirection, BumpResults
 from qlaift._validation.verdicts import Json, check
 from qlaift.ad._implicit import compare_adjoints
 
@@ -52,17 +52,22 @@ class ErrorScales:
         self.book: Floats = np.maximum(by_unit(risk.delta), np.linalg.norm(self.least))  # by quote
 
 
+def _error_alone(risk: Risk, scales: ErrorScales, tolerance: float, quote: int, bumped: Floats) -> float:
+    """The largest error of a quote's deltas, the trades' or the book's, over the tolerance."""
+    of_trades = (abs(risk.trade_delta[:, quote] - bumped) / scales.trades[:, quote]).max()
+    return float(max(of_trades, abs(risk.delta[quote] - bumped.sum()) / scales.book[quote]) / tolerance)
+
+
+def _error_together(risk: Risk, scales: ErrorScales, tolerance: float, role: str, bumped: Floats) -> float:
+    """The error of a role's total, over the tolerance."""
+    return abs(_parallel_error(risk, scales, role, float(bumped.sum()))) / tolerance
+
+
 def bump_directions(fit: Fit, risk: Risk, scales: ErrorScales, tolerance: float) -> list[BumpDirection]:
     """What to bump: each quote alone, then together all the quotes of each total."""
     labels = metadata_of(risk).labels
-
-    def alone(k: int, bumped: Floats) -> float:
-        of_trades = (abs(risk.trade_delta[:, k] - bumped) / scales.trades[:, k]).max()
-        return float(max(of_trades, abs(risk.delta[k] - bumped.sum()) / scales.book[k]) / tolerance)
-
-    def together(role: str, bumped: Floats) -> float:
-        return abs(_parallel_error(risk, scales, role, float(bumped.sum()))) / tolerance
-
+    alone = partial(_error_alone, risk, scales, tolerance)
+    together = partial(_error_together, risk, scales, tolerance)
     shifts = np.eye(len(labels.ids))
     single = [
         BumpDirection(name, shifts[k], size_factor(fit, k), partial(alone, k)) for k, name in enumerate(labels.ids)

@@ -1,5 +1,6 @@
 """Plans the bumps, runs them and compares the results with the adjoint's."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -11,8 +12,9 @@ from qlaift._measures import ladders
 from qlaift._rates.calibration.fit import Fit
 from qlaift._rates.calibration.kinks import is_near_kink
 from qlaift._rates.market.quotes import BASIS_POINT
-from qlaift._validation.bumping import BumpPlan, bump
+from qlaift._validation.bumping import bump
 from qlaift._validation.checks import Comparison, ErrorScales, bump_directions
+from qlaift._validation.differences import BumpPlan
 from qlaift.ad._implicit import Adjoint
 
 SWEPT_BUCKETS = 3  # how many of the largest deltas get a plot of error against bump size
@@ -53,8 +55,11 @@ def _off_the_kink(fit: Fit) -> Fit | None:
     return None
 
 
-def compare(book: PricingInputs, options: ValidationOptions) -> Comparison:
-    """Compares at the market's quotes or, if that fails because they lie on a kink, at quotes nearby."""
+def compare(book: PricingInputs, options: ValidationOptions, meanwhile: Callable[[], object]) -> Comparison:
+    """Compares at the market's quotes or, if that fails because they lie on a kink, at quotes nearby.
+
+    `meanwhile` is passed to `bump`, so it may be called twice or not at all.
+    """
     quoted, position, source, _ = book
     at_quotes = ladders.risk(quoted, position, "trade", options.adjoint)
 
@@ -65,7 +70,7 @@ def compare(book: PricingInputs, options: ValidationOptions) -> Comparison:
         swept = in_bp[np.argsort(-abs(risk.delta[in_bp]))[:SWEPT_BUCKETS]].tolist()
         directions = bump_directions(fit, risk, scales, options.tolerance)
         plan = BumpPlan(directions, options.sizes(fit), swept, quoted.rates, options.shows_progress)
-        return Comparison(fit, risk, at_quotes, scales, bump(fit, position, source, plan))
+        return Comparison(fit, risk, at_quotes, scales, bump(fit, position, source, plan, meanwhile))
 
     nearby = _off_the_kink(quoted)
     if not nearby:

@@ -57,6 +57,10 @@ class StockBook:
         """The quotes, moved by as many of their own units as `rates` are moved by basis points."""
         return list(self.fit.values + (rates - self.fit.rates) / BASIS_POINT * self._units)
 
+    def reset(self) -> None:
+        """Resets the market to the fit's quotes."""
+        self.market.reset(self.values(self.fit.rates))
+
     def fx_rates(self) -> Floats:
         """For each trade, today's price in the reporting currency of the one that QuantLib values it in."""
         return np.array([quote.value() for quote in self._fx_quotes])[self._currency_numbers]
@@ -105,8 +109,15 @@ class StockBook:
 
 
 def _bootstrapped(book: StockBook) -> Reference:
-    with naming("QuantLib's bootstrap"):
-        book.market.bootstrap(book.fitted)
+    def bootstrap(is_for_bumps: bool) -> None:
+        with naming("QuantLib's bootstrap"):
+            book.market.bootstrap(book.fitted, is_for_bumps)
+
+    def restart() -> None:
+        book.reset()
+        bootstrap(is_for_bumps=True)
+
+    bootstrap(is_for_bumps=False)
     prices = book.pricer(lambda rates: book.market.move(book.values(rates)))
     why = "The fit is exact, and QuantLib has a helper for each quote."
     return Reference(
@@ -116,31 +127,36 @@ def _bootstrapped(book: StockBook) -> Reference:
         prices,
         why=why,
         checks=book.smile_checks(),
+        restart=restart,
     )
 
 
-def _refitted(book: StockBook, why: str) -> Reference:
+def _refitted(book: StockBook, why: str, confirms_fit: bool) -> Reference:
     fit, refit = book.fit, Refit(book.fit)
     objective = Objective(fit, book.market, book.fitted)
     # A spot scales the misses of swap points, so the minimum is confirmed at other spots too.
     is_spot = fit.model.quotes.roles == "spot"
     fits = [fit, refit.at(fit.rates * (1 + 0.01 * is_spot))] if is_spot.any() else [fit]
-    checks = objective.checks([(each.parameters, book.values(each.rates)) for each in fits])
+    checks = objective.checks([(each.parameters, book.values(each.rates)) for each in fits]) if confirms_fit else ()
     prices = book.pricer(lambda rates: objective.move_to(refit.nodes(rates), book.values(rates)))
     method = f"{REFIT}, with curves, quotes and trades priced by stock QuantLib"
     shares = f"{SHARES}; and the residuals that each bump refits, which SciPy confirms on QuantLib's prices"
     implied = objective.implied()
-    return Reference("refit", method, shares, prices, implied, why, (*checks, *book.smile_checks()))
+    return Reference("refit", method, shares, prices, implied, why, (*checks, *book.smile_checks()), book.reset)
 
 
 @contextmanager
-def files_reference(fit: Fit, position: Position, spec: MarketSpec, failure: str | None) -> Iterator[Reference]:
+def files_reference(
+    fit: Fit, position: Position, spec: MarketSpec, failure: str | None, confirms_fit: bool = True
+) -> Iterator[Reference]:
     """QuantLib's bootstrap, unless it cannot be had or has shown a `failure`; else a refit.
 
-    It changes QuantLib's settings while it is open.
+    Without `confirms_fit` a refit lacks the slow checks of its objective. QuantLib's settings are changed while the
+    reference is open.
     """
     with stock.stock_market(spec) as market:
         with naming("the reference"):
             book = StockBook(fit, position, market)
-            reference = _refitted(book, why) if (why := failure or book.obstacle()) else _bootstrapped(book)
+            why = failure or book.obstacle()
+            reference = _refitted(book, why, confirms_fit) if why else _bootstrapped(book)
         yield reference

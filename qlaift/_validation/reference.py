@@ -23,6 +23,7 @@ class Reference:
     fitted: Floats | None = None  # the quotes that QuantLib implies from our curves, NaN where it has none
     why: str = ""  # a sentence on why this reference was chosen
     checks: tuple[Json, ...] = ()  # those that only this reference can make
+    restart: Callable[[], None] = lambda: None  # after it, no digit of a price depends on the prices before it
 
 
 def cross_rate(rates: Mapping[str, float], source: str, target: str) -> float:

@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 from qlaift._api.book import Book, PricingInputs, pricing_inputs
@@ -23,6 +24,7 @@ from qlaift._validation.reconciliation import read_npvs, reconcile
 from qlaift._validation.reread.market import reread_market
 from qlaift._validation.reread.tally import Tally
 from qlaift._validation.reread.trades import reread_trades
+from qlaift._validation.sharing import one_blas_thread
 from qlaift._validation.verdicts import Json, agreement
 from qlaift.ad._implicit import Adjoint
 
@@ -122,17 +124,24 @@ def validate_with(
         raise InputError("the tolerance must lie between 0 and 1, and the bump between 0 and 100 bp.")
     if not 0 < against_bp < 1e4:
         raise InputError("the tolerance against another system must lie between 0 and 10,000 bp.")
+    with one_blas_thread():
+        return _validation(book, options, against, against_bp, earlier)
+
+
+def _validation(
+    book: Book, options: ValidationOptions, against: Any, against_bp: float, earlier: Sequence[str]
+) -> Validation:
     with collected_warnings() as heard:
         inputs = pricing_inputs(book)
         fit, position, source, _ = inputs
         theirs = None if against is None else read_npvs(against, fit, position.currency, read_options(source))
-        reading, checks = _second_reading(inputs)
-        comparison = compare(inputs, options)
+        other_checks = cache(lambda: (_second_reading(inputs), check_measures(book)))
+        comparison = compare(inputs, options, meanwhile=other_checks)
+        (reading, checks), measures = other_checks()
     reference = comparison.bumped.reference
     risk = comparison.at_quotes
     adjoints = adjoint_comparison(comparison.fit, position)
     reconciled = None
-    measures = check_measures(book)
     checks = [*comparison.checks(options.tolerance, adjoints), *checks, *measures.checks]
     if theirs is not None:
         reconciled, more = reconcile(against, theirs, risk, comparison.scales.least, against_bp)

@@ -101,7 +101,7 @@ class StockCurve:
         name = self.spec.interpolation
         return mixed_twin(straight, is_kruger=name == "kruger_log", is_monotone=name == "monotone_log_cubic")
 
-    def bootstrapped(self, helpers: Sequence[Any], is_global: bool) -> Any:
+    def bootstrapped(self, helpers: Sequence[Any], is_global: bool, is_for_bumps: bool) -> Any:
         """QuantLib's piecewise curve on the helpers, bootstrapped globally if `is_global` or if it must be."""
         twin = self._twin([helper.pillarDate().serialNumber() for helper in helpers])
         kind = "Piecewise" + twin.bootstrapped
@@ -111,6 +111,9 @@ class StockCurve:
             versions.GLOBAL_BOOTSTRAP.require("a global bootstrap")
             jumps: Sequence[Any] = self._jumps or ([], [])
             return construct("Global" + kind, *arguments, ql.GlobalBootstrap(ACCURACY), *jumps, *twin.interpolator)
+        if is_for_bumps and twin == TWINS["log_linear"]:
+            # The same curve, solved for its forwards. After a bump QuantLib finds those in a quarter of the steps.
+            kind = "Piecewise" + TWINS["flat_forward"].bootstrapped
         accuracy = ACCURACY if self.spec.interpolation in LOCAL else ACCURACY_OF_PASSES
         return construct(kind, *arguments, ql.IterativeBootstrap(accuracy), *twin.interpolator)
 
@@ -143,6 +146,11 @@ class StockCurve:
         return construct(
             "PiecewiseLogLinearDiscount", self._today, [at_zero], names.CURVE_DAY_COUNT, *self._jumps, *exact
         )
+
+    def unlink(self) -> None:
+        """Links the curve's handle to a placeholder, as pricers refuse an empty handle."""
+        self._handle.linkTo(ql.FlatForward(self._today, 0.0, names.CURVE_DAY_COUNT))
+        self._linked = None
 
     def link(self, nodes: Nodes, spreads: ZeroSpreads | None = None) -> None:
         """Links the curve's handle to a curve through `nodes`, with any `spreads` over it.

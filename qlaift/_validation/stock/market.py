@@ -43,8 +43,7 @@ class StockMarket:
         self.spec = spec
         # Names of its own keep the user's fixings apart. They are short, as QuantLib compares them for many a coupon.
         family = f"~{next(_market_numbers)}~"
-        unset = ql.FlatForward(ql.Date(spec.asof), 0.0, names.CURVE_DAY_COUNT)  # pricers refuse an empty handle
-        self.handles = [ql.RelinkableYieldTermStructureHandle(unset) for _ in spec.curves]
+        self.handles = [ql.RelinkableYieldTermStructureHandle() for _ in spec.curves]
         self.indexes = {
             name: stock_index(family + name, spec.indexes[name], handle)
             for curve, handle in zip(spec.curves, self.handles, strict=True)
@@ -56,6 +55,21 @@ class StockMarket:
         self.trade = TradeBuilder(spec, self.indexes, self.handles, self.exchange, self.volatility)
         self._curves = [StockCurve(spec, curve, self.quotes, self.handles) for curve in spec.curves]
         self._bootstrapped: set[str] = set()
+        self.reset([quote.value for quote in spec.quotes])
+
+    def reset(self, values: Sequence[float]) -> None:
+        """To the quotes `values`, without curves. No later price then depends on where the market has been.
+
+        Otherwise the last digits would, since each of QuantLib's solvers starts from its last solution.
+        """
+        for curve in self._curves:
+            curve.unlink()
+        self._bootstrapped = set()
+        for quote, value in zip(self.quotes, values, strict=True):
+            quote.setValue(value)
+        self.exchange.reset()
+        for volatility in self.volatilities.values():
+            volatility.reset()
 
     def volatility(self, index: str, is_for_swaptions: bool) -> StockVolatility:
         """The structure for swaptions on an index, or else for its caps and floors."""
@@ -101,7 +115,7 @@ class StockMarket:
             return True
         return False
 
-    def bootstrap(self, fitted: Sequence[int]) -> None:
+    def bootstrap(self, fitted: Sequence[int], is_for_bumps: bool = False) -> None:
         """Links each handle to QuantLib's own bootstrap of the quotes at `fitted`, or else to its given nodes."""
         spec, helpers = self.spec, HelperBuilder(self.spec, self.indexes, self.handles, self.exchange)
         self._bootstrapped = {spec.quotes[k].curve for k in fitted}
@@ -120,7 +134,7 @@ class StockMarket:
             if own := [k for k in fitted if spec.quotes[k].curve == curve.spec.name]:
                 # The iterative bootstrap overlooks that a monthly future's last fixing can run past its pillar.
                 is_global = bool(joint) or any(spec.quotes[k].kind == "future_1m" for k in own)
-                built = curve.bootstrapped([made[k] for k in own], is_global)
+                built = curve.bootstrapped([made[k] for k in own], is_global, is_for_bumps)
                 handle.linkTo(joint.addBootstrappedCurve(inner_handle, built).currentLink() if joint else built)
         self.move([quote.value() for quote in self.quotes])
         for handle in self.handles:

@@ -113,6 +113,11 @@ class Exchange:
         """A SimpleQuote of the outright forward to `day`, which `settle` updates."""
         return self._outrights.setdefault((pair, day), ql.SimpleQuote(self.spot(pair)))
 
+    def reset(self) -> None:
+        """Sets each outright to its spot, from which `settle` first starts."""
+        for (pair, _), quote in self._outrights.items():
+            quote.setValue(self.spot(pair))
+
     def settle(self) -> None:
         """Updates the outrights until they agree with the curves, and then today's rates.
 

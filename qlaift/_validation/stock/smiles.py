@@ -104,7 +104,10 @@ class SabrSmiles(StockVolatility):
         handles = np.array([list(map(ql.QuoteHandle, smile.parameters)) for smile in self._smiles])
         self._matrices = [table.matrix(column.reshape(len(table.expiries), -1).tolist()) for column in handles.T]
         super().__init__(table, self._cube(table, matrix))
-        self.is_for_engines = 0 < table.spec.beta < 1
+        self.reset()
+
+    def reset(self) -> None:
+        self.is_for_engines = 0 < self.table.spec.beta < 1
 
     def _cube(self, table: VolatilityTable, matrix: Any) -> Any:
         beta, no_spread = ql.makeQuoteHandle(table.spec.beta), ql.makeQuoteHandle(0.0)

@@ -59,12 +59,20 @@ class StockVolatility:
 
     def __init__(self, table: VolatilityTable, structure: Any) -> None:
         self.table = table
-        self.structure = structure
         self.is_for_engines = True  # or else only `swaption_volatility` has the right values
+        if table.spec.is_for_swaptions:
+            self.handle = ql.RelinkableSwaptionVolatilityStructureHandle()
+        else:
+            self.handle = ql.RelinkableOptionletVolatilityStructureHandle()
+        self._link(structure)
+
+    def _link(self, structure: Any) -> None:
+        self.structure = structure
         structure.enableExtrapolation()
-        is_for_swaptions = table.spec.is_for_swaptions
-        handle = ql.SwaptionVolatilityStructureHandle if is_for_swaptions else ql.OptionletVolatilityStructureHandle
-        self.handle = handle(structure)
+        self.handle.linkTo(structure)
+
+    def reset(self) -> None:
+        """Forgets whatever it has kept from earlier quotes."""
 
     def refresh(self) -> None:
         """Catches up with the quotes and curves, where QuantLib's notifications are not enough."""
@@ -91,6 +99,12 @@ def _by_strike(table: VolatilityTable) -> list[list[Any]]:
 
 class StrippedCaps(StockVolatility):
     def __init__(self, table: VolatilityTable) -> None:
+        super().__init__(table, self._stripped(table))
+
+    def reset(self) -> None:
+        self._link(self._stripped(self.table))
+
+    def _stripped(self, table: VolatilityTable) -> Any:
         tenors = list(map(names.period, table.expiries))
         flat = ql.CapFloorTermVolSurface(*_usual_terms(table), tenors, table.strikes, _by_strike(table))
         flat.enableExtrapolation()
@@ -104,7 +118,7 @@ class StrippedCaps(StockVolatility):
             optionletFrequency=names.period(OVERNIGHT_CAPLET) if table.terms.is_overnight else ql.Period(),
             paymentLag=table.terms.payment_lag,
         )
-        super().__init__(table, ql.StrippedOptionletAdapter(self._stripper))
+        return ql.StrippedOptionletAdapter(self._stripper)
 
     def refresh(self) -> None:
         """Only a global setting tells the stripper how its coupons forecast."""
