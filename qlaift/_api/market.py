@@ -6,6 +6,7 @@ from typing import Any
 
 from qlaift._api.curve import Curve, parsed_options
 from qlaift._api.session import MarketSession
+from qlaift._base import collector
 from qlaift._base.arrays import frozen
 from qlaift._base.errors import InputError, listing
 from qlaift._base.table import Matrix, Table
@@ -32,7 +33,8 @@ class Market:
         volatilities: Mapping[str, Any] | None = None,
         allow_large_rates: bool = False,
     ) -> None:
-        from qlaift._objects.source import ObjectSource  # a market from files need not wait for it
+        with collector.paused():
+            from qlaift._objects.source import ObjectSource  # a market from files need not wait for it
 
         source = ObjectSource(parsed_options(curves), currency, fx or {}, allow_large_rates, volatilities)
         self._session = MarketSession(source)

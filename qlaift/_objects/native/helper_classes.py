@@ -1,5 +1,6 @@
 """QuantLib's rate helper classes: their types as a quotes file names them, and which of their legs they fit."""
 
+from functools import cache
 from typing import Any
 
 import QuantLib as ql
@@ -43,9 +44,14 @@ def typed(helper: Any) -> Any:
     return typed_helper
 
 
+@cache
+def _kind_of_class(helper_class: type) -> str:
+    return next(name for name, classes in _KINDS.items() if issubclass(helper_class, classes))
+
+
 def kind_of(helper: Any) -> str:
     """A helper's quote type, as a quotes file names it."""
-    kind = next(name for name, classes in _KINDS.items() if isinstance(helper, classes))
+    kind = _kind_of_class(helper.__class__)
     return "future_1m" if kind == "future" and helper.maturityDate() - helper.earliestDate() < 45 else kind
 
 

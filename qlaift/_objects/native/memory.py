@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, partial
 from operator import attrgetter, eq
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -335,16 +336,18 @@ def lazy_pointers(places: Sequence[int]) -> Iterator[int]:
 
 
 def _gatherer(places: Ints, kind: Any) -> Callable[[], Any]:
-    """A function that reads a number of the C type `kind` at each address."""
-    size = ctypes.sizeof(kind)
+    """A function that reads a number of the type `kind` at each address."""
+    size = np.dtype(kind).itemsize
     low = int(places.min())
-    span = np.frombuffer((kind * ((int(places.max()) - low) // size + 1)).from_address(low), kind)
+    shape = ((int(places.max()) - low) // size + 1,)
+    interface = {"data": (low, True), "shape": shape, "typestr": np.dtype(kind).str, "version": 3}
+    span = np.asarray(SimpleNamespace(__array_interface__=interface))
     return partial(span.take, (places - low) // size)
 
 
 def pointers_at(places: Ints) -> Callable[[], Any]:
     """Reads many pointers at once. The caller keeps their owners alive."""
-    return _gatherer(places, ctypes.c_size_t)
+    return _gatherer(places, np.uintp)
 
 
 def serials_in(starts: Ints, dates: Field, counts: Ints) -> Ints:
@@ -354,4 +357,4 @@ def serials_in(starts: Ints, dates: Field, counts: Ints) -> Ints:
         raise unknown_layout("its vectors of dates")
     places = np.repeat(firsts - (np.cumsum(counts) - counts) * dates.item_size, counts)
     places += np.arange(len(places)) * dates.item_size
-    return np.asarray(_gatherer(places, ctypes.c_int32)(), np.int64)
+    return np.asarray(_gatherer(places, np.int32)(), np.int64)
