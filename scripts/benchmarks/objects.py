@@ -37,8 +37,10 @@ def objects(options: Namespace, scratch: Path) -> None:
     times, today = defaultdict(list), ql.Date(15, 12, 2026)
     for seed in range(ROUNDS):
         ql.IndexManager.instance().clearHistories()
+        # Freeing the last round's objects is no part of this one, nor is the allocator's sorting of their memory.
+        desk = book = None
+        gc.collect()
         desk = peer.Desk(ql, DESK, DESK / "trades.csv")
-        book = None  # freeing the last round's objects is no part of this one
         gc.collect()
         seconds, book = timed(lambda desk=desk: adopt(desk))
         times["first"].append(seconds)
