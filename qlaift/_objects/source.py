@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import QuantLib as ql
 
-from qlaift._base import versions
+from qlaift._base import collector, versions
 from qlaift._base.errors import InputError, naming, warn
 from qlaift._base.types import Floats
 from qlaift._base.words import currency_code
@@ -91,7 +91,7 @@ class ObjectSource:
         self._calibrations = weakref.WeakSet[Calibration]()  # those on which the trades' coupons, as read, still hold
 
     def read(self) -> MarketModel:
-        with self._guard:
+        with self._guard, collector.paused():
             is_intact = self._fit is not None and not (self._is_outgrown or self.market_reader.watch.has_changed())
             self._fit = None
             if not (is_intact and self.market_reader.take_up_fixings()):
@@ -193,7 +193,7 @@ class ObjectSource:
             raise error
         for links in {linked.links for linked in linked_trades}:
             self.market_reader.watch.follow(links)
-        with self._guard:
+        with self._guard, collector.paused():
             return [TradeReader(held_instruments, ids, self.market_reader, self._fit).read()] if ids else []
 
     def trades(

@@ -136,7 +136,8 @@ class _Legs:
     def _fractions(self) -> tuple[Floats, Floats]:
         """Each row's year fraction, and the part of it that lies before the valuation date."""
         given = self._of_both("fixedDayCount", "floatingDayCount")
-        counters = _or_else(ql.DayCounter, given, lambda k: self._swaps[k // 2].iborIndex().dayCounter())
+        indexes = self._context.index_registry.indexes
+        counters = _or_else(ql.DayCounter, given, lambda k: indexes[self._indexes[k // 2]].day_count.counter)
         start, end, asof = self._start, self._end, self._context.asof
         accrual, elapsed = np.zeros((2, len(start)))
         for k, rows in self._groups(_call_on_all(ql.DayCounter, "name", counters)):

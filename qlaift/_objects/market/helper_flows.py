@@ -135,14 +135,14 @@ def _hidden_spread(helper: Any) -> float:
     return float(round(-(implied * fixed + value * 1e-4) / floating, 14))
 
 
-def _spread(helper: Any) -> float:
-    """The spread on the leg that a swap helper does not quote."""
+def _spread(helper: Any, is_guessed: bool) -> float:
+    """The spread on the leg that a swap helper does not quote. A hidden one is guessed to be zero."""
     if isinstance(helper, ql.OISRateHelper):
-        return _hidden_spread(helper)
+        return 0.0 if is_guessed else _hidden_spread(helper)
     return float(helper.spread()) if isinstance(helper, ql.SwapRateHelper) else 0.0
 
 
-def swap_quotes(placed_helpers: Mapping[int, PlacedHelper], legs: Records) -> Records:
+def swap_quotes(placed_helpers: Mapping[int, PlacedHelper], legs: Records, guessed: set[int]) -> Records:
     """From the legs of each owner's swap, the coupons of its par rate or spread.
 
     An OIS helper must be attached to a curve that is alive.
@@ -151,7 +151,7 @@ def swap_quotes(placed_helpers: Mapping[int, PlacedHelper], legs: Records) -> Re
     for owner, placed in placed_helpers.items():
         with naming(f"quote {placed.id}"):
             quoted[owner] = quoted_leg(placed.helper)
-            spreads[owner] = _spread(placed.helper)
+            spreads[owner] = _spread(placed.helper, owner in guessed)
     np.maximum.at(sizes, legs["owner"], abs(legs["nominal"]))
     is_quoted = legs["leg"] == quoted[legs["owner"]]
     other_coupons = np.compress(~is_quoted, legs)

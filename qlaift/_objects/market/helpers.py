@@ -134,12 +134,15 @@ class HelperReader:
         vanilla = vanilla_coupons(vanilla_swaps, self._context, are_signed=False)
         return joined([vanilla, *guessed_basis_legs(basis, self._linker)])
 
-    def _attached_curve(self, helper: Any, curve: int) -> Any:
-        """The live curve that a helper is attached to, if it is on one of the user's."""
+    def _compute(self, curve: int) -> None:
+        """Has the user's version of a curve take up its helpers, which it does when it is computed."""
         if curve in self._context.given:
-            self._context.given[curve].discount(0.0)  # a curve takes up its helpers when it is computed
+            self._context.given[curve].discount(0.0)
         elif curve in self._context.linked_versions:
             failures([bound(self._context.linked_versions[curve], "discount", 0.0)])
+
+    def _attached_curve(self, helper: Any) -> Any:
+        """The live curve that a helper is attached to, if it is on one of the user's."""
         key = private_fields.term_structure_id(helper)
         if not key or probe_curves.is_on_probe(helper):
             return None
@@ -156,7 +159,8 @@ class HelperReader:
     def _simple_rate(self, placed: PlacedHelper) -> Records:
         """The coupons of a deposit, an FRA or a future on a term rate."""
         helper = placed.helper
-        attached_curve = self._attached_curve(placed.helper, placed.curve)
+        self._compute(placed.curve)
+        attached_curve = self._attached_curve(helper)
         period = None if attached_curve is None else simple_rates.period_on(helper, attached_curve)
         if period is None:
             try:
@@ -167,23 +171,22 @@ class HelperReader:
         index = self._context.index_registry.plain(placed.curve, self._context.names[placed.curve])
         return rate_quote(simple_rate(CouponKind.IBOR, index, *period, convexity))
 
-    def _group_by_attached_curve(self, numbers: Iterable[int]) -> list[tuple[Any, list[int]]]:
-        """Groups helpers by the curve on which they give their implied quotes. All probes count as one curve."""
+    def _group_by_attached_curve(self, curve: int, numbers: Iterable[int]) -> list[tuple[Any, list[int]]]:
+        """Groups a curve's helpers by the curve on which they give their implied quotes. All probes count as one."""
+        with naming(f"curve {self._context.names[curve]}"):
+            self._compute(curve)
         attached_curves = dict[int, Any]()
         members = defaultdict[int, list[int]](list)
         for k in numbers:
             placed = self._placed_helpers[k]
-            helper = placed.helper
-            curve = placed.curve
-            with naming(f"curve {self._context.names[curve]}"):
-                attached_curve = self._attached_curve(helper, curve)
-            if attached_curve is not None and failures([bound(attached_curve, "discount", 0.0)]):
-                attached_curve = None  # a curve that cannot be built loses nothing with its helper
-            key = 0 if attached_curve is None else private_fields.term_structure_id(helper)
-            with naming(f"quote {placed.id}"):
-                attached_curves[key] = (
-                    probe_curves.probe(helper, self._earliest) if attached_curve is None else attached_curve
-                )
+            attached_curve = self._attached_curve(placed.helper)
+            key = 0 if attached_curve is None else private_fields.term_structure_id(placed.helper)
+            if key and key not in attached_curves and failures([bound(attached_curve, "discount", 0.0)]):
+                key = 0  # a curve that cannot be built loses nothing with its helper
+            if not key:
+                with naming(f"quote {placed.id}"):
+                    attached_curve = probe_curves.probe(placed.helper, self._earliest)
+            attached_curves[key] = attached_curve
             members[key].append(k)
         return [(attached_curves[key], attached) for key, attached in members.items()]
 
@@ -235,7 +238,7 @@ class HelperReader:
     ) -> dict[int, Records]:
         """Some helpers' coupons, checked. A guess that QuantLib does not bear out is read again, coupon by coupon."""
         swaps = {k: self._placed_helpers[k] for k in numbers if self._placed_helpers[k].kind in _SWAPS}
-        table = swap_quotes(swaps, _rows_of(list(swaps), flows)) if swaps else coupons(0)
+        table = swap_quotes(swaps, _rows_of(list(swaps), flows), guessed) if swaps else coupons(0)
         if others := [k for k in numbers if k not in swaps]:
             table = by_owner([table, _rows_of(others, flows)])
         errors = self._rate_errors(attached_curve, numbers, table)
@@ -259,7 +262,7 @@ class HelperReader:
         try:
             for curve in sorted({placed.curve for placed in placed_helpers.values()}):
                 on_curve = [k for k, placed in placed_helpers.items() if placed.curve == curve]
-                for attached_curve, numbers in self._group_by_attached_curve(on_curve):
+                for attached_curve, numbers in self._group_by_attached_curve(curve, on_curve):
                     quotes |= self._confirm(attached_curve, numbers, flows, guessed)
         except QlaiftError as error:
             failure = error
