@@ -12,7 +12,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, partial
-from operator import attrgetter, eq
+from operator import attrgetter
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -26,6 +26,7 @@ WORD = ctypes.sizeof(ctypes.c_size_t)
 POINTER_TYPE = "shared_ptr"
 LARGEST_OBJECT = 2048  # bytes
 LOWEST_ADDRESS = 1 << 20  # a smaller word is a count or a date
+_OBJECT: Any = ctypes.c_char * LARGEST_OBJECT
 _word_at = ctypes.c_size_t.from_address
 _SCALARS: dict[type, Any] = {bool: ctypes.c_bool, int: ctypes.c_int32, float: ctypes.c_double}
 Reader = Callable[[int], Any]
@@ -254,26 +255,35 @@ def locate(specimens: Sequence[Any], marks: Sequence[Any]) -> Field:
 
 def locate_at(starts: Sequence[int], marks: Sequence[Any], name: str) -> Field:
     """The same for specimens of the class `name` that are given by their addresses."""
-    is_vector = isinstance(marks[0], list)
-    read = _reader(marks[0][0] if is_vector else marks[0])
-    patterns = [_pattern(mark[0] if is_vector else mark) for mark in marks]
-    offsets = range(0, LARGEST_OBJECT, WORD if is_vector else min(len(patterns[0]), 4))
+    if isinstance(marks[0], list):
+        return _locate_vector(starts, marks, name)
+    patterns = list(map(_pattern, marks))
+    size = len(patterns[0])
+    first = _OBJECT.from_address(starts[0])  # only what is sliced is read, so nothing beyond the field
+    for offset in range(0, LARGEST_OBJECT, min(size, 4)):
+        if first[offset : offset + size] == patterns[0] and _hold([start + offset for start in starts], patterns):
+            return Field(offset, _reader(marks[0]))
+    raise unknown_layout(f"the terms of a {name}")
 
-    def holds_marks(places: Iterable[int]) -> bool:
-        return all(map(eq, map(ctypes.string_at, places, map(len, patterns)), patterns))
 
-    def item_size(start: int, mark: list[Any]) -> float:
-        first, end = _words(start, 2)[:]
-        return float((end - first) / len(mark))
+def _hold(places: Iterable[int], patterns: Sequence[bytes]) -> bool:
+    return all(ctypes.string_at(at, len(pattern)) == pattern for at, pattern in zip(places, patterns, strict=True))
 
-    for offset in offsets:
-        if not is_vector:
-            if holds_marks(map(offset.__add__, starts)):
-                return Field(offset, read)
-        elif 0 < (size := item_size(starts[0] + offset, marks[0])) <= 2 * WORD:
+
+def _item_size(place: int, count: int) -> float:
+    """The size of each item, if a vector of `count` items lies at `place`."""
+    first, end = _words(place, 2)[:]
+    return float((end - first) / count)
+
+
+def _locate_vector(starts: Sequence[int], marks: Sequence[list[Any]], name: str) -> Field:
+    patterns = [_pattern(mark[0]) for mark in marks]
+    counts = list(map(len, marks))
+    for offset in range(0, LARGEST_OBJECT, WORD):
+        if 0 < (size := _item_size(starts[0] + offset, counts[0])) <= 2 * WORD:
             places = [start + offset for start in starts]
-            if set(map(item_size, places, marks)) == {size} and holds_marks(map(pointer_at, places)):
-                return Field(offset, _items(read, int(size)), int(size))
+            if set(map(_item_size, places, counts)) == {size} and _hold(map(pointer_at, places), patterns):
+                return Field(offset, _items(_reader(marks[0][0]), int(size)), int(size))
     raise unknown_layout(f"the terms of a {name}")
 
 
