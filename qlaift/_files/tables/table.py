@@ -3,7 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import dropwhile, islice, zip_longest
+from itertools import chain, dropwhile, islice, zip_longest
 from typing import Any
 
 from qlaift._base.errors import InputError, listing, warn
@@ -18,6 +18,7 @@ from qlaift._files.tables.survey import Survey, cut_short
 from qlaift._files.tables.workbooks import Merge, Rows
 
 _HELD_BEFORE_COUNTING = 250_000  # rows; a longer table is counted first, so that refusing it takes little memory
+_HELD_AS_READ = 5000  # rows
 _TOTAL = re.compile(r"\b((sub)?totals?|totaal|totale|sum|summe|gesamt)\b", re.I)
 _LOST_FRACTION = re.compile("^0[0-9]+$", re.M)
 
@@ -216,16 +217,24 @@ class TableReader:
         for warning in warnings:
             warn(warning)
 
+    def _rows_to_hold(self) -> Rows:
+        """The rows, of which those far down a text share equal cells, as copies would be most of their memory."""
+        rows = self._rows()
+        if not self.header.grid.delimiter:  # a sheet's cells can be equal and yet differ in type
+            return rows
+        shared = dict[Cell, Cell]().setdefault
+        return chain(islice(rows, _HELD_AS_READ), ((line, tuple(map(shared, row, row))) for line, row in rows))
+
     def whole(self, limit: int, remedy: str = "Remove some.") -> Chunk:
         """All rows as one surveyed chunk. Raises if there are more than `limit`."""
-        rows = self._rows()
+        rows = self._rows_to_hold()
         entries = list(islice(rows, min(limit, _HELD_BEFORE_COUNTING)))
         rest = sum(1 for _ in islice(rows, limit + 1 - len(entries)))
         if len(entries) + rest > limit:
             name = self.header.grid.name
             raise InputError(f"{name} has more than the limit of {limit:,} {self.schema.what}. {remedy}")
         if rest:
-            entries += islice(self._rows(), len(entries), limit)
+            entries += islice(self._rows_to_hold(), len(entries), limit)
         chunk = self._chunk(entries)
         self.survey([chunk])
         return chunk

@@ -16,7 +16,11 @@ from qlaift._rates.cashflows.coupons import coupons, joined
 from qlaift._rates.cashflows.underlyings import Underlyings, in_use
 from qlaift.ad._sparse import ranges
 
-COUPONS_AT_ONCE = 250_000  # bounds the memory that netting needs on the way
+COUPONS_AT_ONCE = 250_000  # bounds the memory that a sum over all coupons needs on the way
+
+
+def _parts(count: int) -> list[slice]:
+    return [slice(first, first + COUPONS_AT_ONCE) for first in range(0, count, COUPONS_AT_ONCE)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,8 +115,7 @@ class ResolvedTrades:
         """The coupons of all these trades, added up by shape."""
         shape, _, nominal, rate, gearing = self.amounts
         sums = np.zeros((4, len(self.shapes)))
-        for first in range(0, len(shape), COUPONS_AT_ONCE):
-            part = slice(first, first + COUPONS_AT_ONCE)
+        for part in _parts(len(shape)):
             fixed = nominal[part] * rate[part]
             geared = nominal[part] * gearing[part]
             for total, weights in zip(sums, (fixed, geared, None, abs(fixed) + abs(geared)), strict=True):
@@ -120,7 +123,8 @@ class ResolvedTrades:
         return NettedCoupons.of(self.shapes, *sums)
 
     def gross_nominal(self) -> float:
-        return float(abs(self.amounts.nominal).sum())
+        nominal = self.amounts.nominal
+        return float(sum(abs(nominal[part]).sum() for part in _parts(len(nominal))))
 
     def matured(self) -> int:
         """How many trades have nothing left to pay."""
