@@ -197,7 +197,9 @@ def _with_dates(reason: str, legs: LegDates, leg: int) -> str:
 
 
 def _is_first(owner: Ints) -> Bools:
-    return np.asarray(np.diff(owner, prepend=-1) != 0)
+    is_first = np.ones(len(owner), bool)
+    is_first[1:] = owner[1:] != owner[:-1]
+    return is_first
 
 
 def periods(schedule: Schedule, tenor: str, legs: LegDates, calendars: names.Calendars) -> Periods:
