@@ -12,10 +12,10 @@ def distinct_rows(*columns: Any) -> tuple[Ints, Ints]:
     """For rows given by columns: the position of each distinct row's first occurrence, and each row's number among
     those.
     """
-    words = np.empty((len(columns), len(columns[0])), np.int64)
-    for word, column in zip(words, columns, strict=True):
+    words = np.empty((len(columns[0]), len(columns)), np.int64)
+    for word, column in zip(words.T, columns, strict=True):
         word[:] = (column + 0.0).view(np.int64) if column.dtype.kind == "f" else column  # adding zero unsigns a zero
-    return _tape.number_rows(words.view(np.uint64).T)
+    return _tape.number_rows(words.view(np.uint64))
 
 
 def sorted_unique(values: Any) -> Any:

@@ -15,7 +15,7 @@ _MONTH_OF_DAY = np.repeat(np.arange(len(_STARTS) - 1, dtype=np.int16), np.diff(_
 
 
 def month_of(dates: Any) -> Ints:
-    return np.asarray(_MONTH_OF_DAY[dates - _STARTS[0]], np.int64)
+    return np.asarray(_MONTH_OF_DAY.take(dates - _STARTS[0]), np.int64)
 
 
 def month_and_day(dates: Any) -> tuple[Ints, Ints]:

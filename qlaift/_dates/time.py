@@ -112,7 +112,8 @@ class Calendar:
         if not np.size(dates):
             return self._days
         reach = 3 * margin + 20
-        low, high = int(np.min(dates)) - reach, int(np.max(dates)) + reach
+        dates = np.asarray(dates)
+        low, high = int(dates.min()) - reach, int(dates.max()) + reach
         if low < serial(EARLIEST) or high >= serial(LATEST):
             raise InputError(
                 f"{iso(np.min(dates) if low < serial(EARLIEST) else np.max(dates))} is too near the end of "
@@ -124,7 +125,7 @@ class Calendar:
             parts = [(low, high)] if self._low > self._high else [(low, self._low - 1), (self._high + 1, high)]
             before, *after = (self._between(*part) for part in parts)
             self._days, self._low, self._high = np.concatenate([before, self._days, *after]), low, high
-            self._counts = np.searchsorted(self._days, np.arange(low, high + 2))
+            self._counts = np.cumsum(np.bincount(self._days - low + 1, minlength=high - low + 2))
         return self._days
 
     def _between(self, low: int, high: int) -> Ints:
@@ -133,19 +134,25 @@ class Calendar:
 
     def _earlier(self, dates: Any) -> Any:
         """How many business days of the table lie before each date."""
-        return self._counts[dates - self._low]
+        return self._counts.take(dates - self._low)
+
+    def _nearest(self, dates: Ints, is_following: bool) -> Ints:
+        """The first business day from each date on, or else the last one up to it."""
+        return np.asarray(self._days.take(self._earlier(dates) if is_following else self._earlier(dates + 1) - 1))
 
     def adjust(self, dates: Any, roll: int) -> Ints:
         dates = np.asarray(dates, np.int64)
-        days = self.business_days(dates)
+        self.business_days(dates)
         if roll == ql.Unadjusted:
             return np.array(dates)
         if roll not in _ROLLS:
             return each_date(lambda day: self.calendar.adjust(day, roll), dates)
         is_following, is_modified = _ROLLS[roll]
-        following, preceding = days[self._earlier(dates)], days[self._earlier(dates + 1) - 1]
-        moved, other = (following, preceding) if is_following else (preceding, following)
-        return np.asarray(np.where(month_of(moved) == month_of(dates), moved, other) if is_modified else moved)
+        moved = self._nearest(dates, is_following)
+        if is_modified:
+            leaves_month = month_of(moved) != month_of(dates)
+            moved[leaves_month] = self._nearest(dates[leaves_month], not is_following)
+        return moved
 
     def advance(self, dates: Any, count: int, roll: int = ql.Following) -> Ints:
         """By business days. As in QuantLib, `roll` matters only for a count of zero."""

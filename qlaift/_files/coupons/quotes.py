@@ -14,7 +14,8 @@ from qlaift._files.coupons.cross_currency import basis_swap, swap_points
 from qlaift._files.terms.conventions import Conventions, tenor_end
 from qlaift._files.terms.legs import fixed_leg, floating_leg, rate_index
 from qlaift._files.terms.specs import TWO_SWAPS, MarketSpec, QuoteSpec
-from qlaift._rates.cashflows.coupons import CouponKind, coupons, joined, par_quote, rate_quote, rows_of, simple_rate
+from qlaift._rates.cashflows.coupons import CouponKind, coupons, joined, par_quote, rate_quote, simple_rate
+from qlaift._rates.matrices import runs
 from qlaift._trades.coupons.legs import LegBuilder
 
 # Coupons and the pillar; no coupons if the quote has expired.
@@ -97,10 +98,10 @@ def _swaps(quotes: Sequence[QuoteSpec], terms: Conventions, market: MarketSpec, 
     reach, floats = np.maximum(flows["pay"], flows["end"]), flows["last"] > 0
     lasts = builder.calendars[terms.fixing_calendar].adjust(flows["last"][floats], ql.Following)
     reach[floats], built = np.maximum(reach[floats], lasts), []
+    quoted_rows, other_rows, all_rows = (runs(table["owner"]) for table in (quoted, other, flows))
     for k in range(len(quotes)):
-        annuity, balance = (leg["end"][rows_of(k, leg["owner"])] for leg in (quoted, other))
-        if len(annuity) and len(balance) and annuity[-1] > builder.asof:
-            built.append((flows[own := rows_of(k, flows["owner"])], int(reach[own].max())))
+        if k in quoted_rows and k in other_rows and quoted["end"][quoted_rows[k]][-1] > builder.asof:
+            built.append((flows[all_rows[k]], int(reach[all_rows[k]].max())))
         elif end[k] > builder.asof:
             raise InputError("its start and maturity roll to the same day. Lengthen the tenor.")
         else:

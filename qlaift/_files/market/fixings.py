@@ -76,7 +76,8 @@ class _Fixings:
         matters = {row for row, word in enumerate(table.cells.get("index", ())) if word == ""}
         for (name, unit), column, rows in found:
             if name in self.wanted or name not in self.indexes:
-                filled = np.array([row for row in rows if table.cells[column][row] not in NO_VALUE], np.int64)
+                written = table.cells[column]
+                filled = np.array([row for row in rows if written[row] not in NO_VALUE], np.int64)
                 matters.update(filled.tolist())
                 filled = filled[days[filled] > 0]
                 is_open = self._is_open(name, days[filled])

@@ -127,7 +127,8 @@ class Pricer:
             factor = factor_of_coupon[terms.coupon]
             parts.append((np.where(factor < 0, -1, basis.height + factor), 1))
             basis = stacked([basis, fx_logs])
-        examples, place = distinct_rows(*(positions for positions, _ in parts), terms.window, terms.is_linear)
+        in_windows = (terms.window, terms.is_linear) if flows.windows else ()
+        examples, place = distinct_rows(*(positions for positions, _ in parts), *in_windows)
         window, is_linear = terms.window[examples], terms.is_linear[examples]
         in_exponent = np.where((window >= 0) & ~is_linear, basis.height + window, -1)
         parts = [(positions[examples], sign) for positions, sign in parts]

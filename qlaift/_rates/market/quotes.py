@@ -116,6 +116,7 @@ class Quotes:
     weights: Floats
     is_expired: Bools
     coupons: Records
+    distinct_coupons: DistinctCoupons
     pips: Floats
     miss_factors: Floats
     miss_divisors: Ints
@@ -130,12 +131,8 @@ class Quotes:
         """Each quote's position, by its id."""
         return {name: k for k, name in enumerate(self.ids)}
 
-    @cached_property
-    def _distinct_coupons(self) -> DistinctCoupons:
-        return DistinctCoupons.of(self.coupons)
-
     def flows(self, fixing_context: FixingContext) -> QuoteFlows:
-        return self._distinct_coupons.resolved(fixing_context)
+        return self.distinct_coupons.resolved(fixing_context)
 
     def stay_live(self, flows: QuoteFlows) -> bool:
         """Whether no further quote expires with the fixings of these `flows`."""
@@ -266,11 +263,15 @@ def gather_quotes(instruments: Sequence[QuoteDefinition], fixing_context: Fixing
     leaders = np.array(columns["leader"])
     table = joined(list(tables))
     table["owner"] = owner = np.repeat(np.arange(len(ids)), [len(rows) for rows in tables])
-    flows = DistinctCoupons.of(table).resolved(fixing_context)
+    distinct = DistinctCoupons.of(table)
+    flows = distinct.resolved(fixing_context)
     if len(flows.distinct.missing.date):  # distinct coupons have no owners to name
         require_fixings(resolve(table, fixing_context), fixing_context, ids)
     is_live = np.array([QUOTE_TYPES[kind].is_direct for kind in kinds]) & ~np.array(columns["has_lapsed"])
     is_live |= _depend_on_curves(kinds, owner, flows)
+    if not is_live[owner].all():
+        table = np.compress(is_live[owner], table)
+        distinct = DistinctCoupons.of(table)
     return Quotes(
         ids=ids,
         kinds=kinds,
@@ -279,7 +280,8 @@ def gather_quotes(instruments: Sequence[QuoteDefinition], fixing_context: Fixing
         values=np.array(columns["value"]),
         weights=np.array(columns["weight"]),
         is_expired=~is_live,
-        coupons=np.compress(is_live[owner], table),
+        coupons=table,
+        distinct_coupons=distinct,
         pips=np.array(columns["pip"]),
         miss_factors=np.array(columns["miss_factor"]),
         miss_divisors=np.array(columns["miss_divisor"]),
