@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import QuantLib as ql
@@ -9,6 +10,7 @@ import QuantLib as ql
 from qlaift._base.errors import UnsupportedError
 
 
+@cache
 def numbers(version: str) -> tuple[int, ...]:
     return tuple(map(int, re.findall("[0-9]+", version)[:3]))
 

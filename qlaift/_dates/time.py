@@ -129,7 +129,9 @@ class Calendar:
         return self._days
 
     def _between(self, low: int, high: int) -> Ints:
-        closed = self.calendar.holidayList(date(low), date(high), True) if low <= high else ()
+        if low > high:
+            return np.empty(0, np.int64)
+        closed = self.calendar.holidayList(date(low), date(high), True)
         return np.delete(np.arange(low, high + 1), serials(closed) - low)
 
     def _earlier(self, dates: Any) -> Any:

@@ -30,7 +30,7 @@ def coupon_values(
     fit: Fit, fixing_context: FixingContext, table: Records, currency: str | None = None, **options: bool
 ) -> Floats:
     """Each coupon's value in `currency`, or else in its own. The options are those of `resolve`."""
-    pricer = Pricer(resolve(table, fixing_context, **options), fit.curves, currency)
+    pricer = Pricer(resolve(table, fixing_context, **options), fit.curves, currency, is_plain=True)
     return np.asarray(pricer.values(fit.state, np.arange(len(table)), len(table)))
 
 

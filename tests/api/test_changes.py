@@ -1,5 +1,6 @@
 """However a book came to its quotes and trades, it gives what a fresh load of them gives."""
 
+import json
 import pickle
 import random
 import re
@@ -179,3 +180,13 @@ def test_a_snapshot_stands_still_pickles_and_has_every_measure(fit, tmp_path):
         assert_same_risk(each, book)
         each.add(TRADES[:1])
     assert book.trade_ids == ("T2", "T3")
+
+
+def test_a_book_that_is_read_in_parts_is_the_same(monkeypatch):
+    monkeypatch.setattr("qlaift._files.source.TRADES_AT_ONCE", 300)
+    monkeypatch.setattr("qlaift._files.tables.table._HELD_AS_READ", 400)
+    desk = PORTFOLIOS / "eur-1000"
+    expected = json.loads((desk / "market.expected.json").read_text())
+    risk = qlaift.load(desk / "market.toml", desk / "trades.csv").risk("trade")
+    assert risk.trade_npv == pytest.approx([row["npv"] for row in expected["trades"]], abs=0.01)
+    assert_ladders_agree(risk.delta, [row["delta"] for row in expected["quotes"]], 1e-6)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qlaift._base.types import Bools, Floats, Ints, Records
+from qlaift._rates.book.netting import distinct_shapes
 from qlaift._rates.cashflows.coupons import coupons, joined
 
 
@@ -36,9 +37,8 @@ class CompactCoupons(NamedTuple):
 
     @staticmethod
     def of(table: Records) -> "CompactCoupons":
-        return CompactCoupons(
-            table, table["owner"], CouponAmounts(np.arange(len(table)), *(table[name] for name in AMOUNTS))
-        )
+        shapes, place = distinct_shapes(table)
+        return CompactCoupons(shapes, table["owner"], CouponAmounts(place, *(table[name] for name in AMOUNTS)))
 
     @staticmethod
     def units(shapes: Records, owner: Ints, shape: Ints) -> "CompactCoupons":

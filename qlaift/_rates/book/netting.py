@@ -27,10 +27,10 @@ class NettedCoupons:
     gross: Floats  # the amounts added or taken away, without their signs
 
     @staticmethod
-    def of(distinct: Records, fixed: Floats, geared: Floats, counts: Floats, gross: Floats) -> "NettedCoupons":
+    def of(shapes: Records, fixed: Floats, geared: Floats, counts: Floats, gross: Floats) -> "NettedCoupons":
         # A row goes once only rounding is left. Offsetting trades keep theirs, as they still need its fixings.
         is_held = (counts != 0) | (abs(fixed) + abs(geared) > ROUNDING * gross)
-        table = np.compress(is_held, distinct)
+        table = np.compress(is_held, shapes)
         table["nominal"], table["rate"], table["gearing"] = 1.0, fixed[is_held], geared[is_held]
         table["owner"] = table["leg"] = 0
         return NettedCoupons(table, counts[is_held], gross[is_held])

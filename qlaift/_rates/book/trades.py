@@ -25,7 +25,7 @@ def _parts(count: int) -> list[slice]:
 
 @dataclass(frozen=True, eq=False)
 class ResolvedTrades:
-    """Some trades and their unpaid coupons. The coupons are sorted by trade, and each distinct shape is stored once."""
+    """Some trades and their unpaid coupons. The coupons are sorted by trade, and few of their shapes are repeated."""
 
     ids: tuple[str, ...]
     groups: tuple[str, ...]  # the trade file's book column
@@ -45,10 +45,10 @@ class ResolvedTrades:
         underlyings: Underlyings = MappingProxyType({}),
     ) -> "ResolvedTrades":
         """From coupons in any order. The owner of each is the position of its trade in `ids`."""
-        shapes, renumbered = distinct_shapes(compact.shapes)
+        shapes = compact.shapes
         order = np.argsort(compact.owner, kind="stable")
         amounts = CouponAmounts(*(column[order] for column in compact.amounts))
-        amounts = amounts._replace(shape=renumbered.astype(np.int32)[amounts.shape], leg=amounts.leg.astype(np.int8))
+        amounts = amounts._replace(shape=amounts.shape.astype(np.int32), leg=amounts.leg.astype(np.int8))
         starts = np.append(0, np.cumsum(np.bincount(compact.owner, minlength=len(ids))))
         return ResolvedTrades(
             ids, groups, origins, shapes, amounts, starts, in_use(underlyings, shapes), np.ones(len(ids))
@@ -67,6 +67,8 @@ class ResolvedTrades:
             amounts = part.amounts
             if known := len(shapes):
                 shapes, renumbered = distinct_shapes(joined([shapes, part.shapes]))
+                if renumbered[known - 1] != known - 1:  # the first part repeated some shapes
+                    columns[0][:] = renumbered[columns[0]]
                 amounts = amounts._replace(shape=renumbered[known:].astype(np.int32)[amounts.shape])
             else:
                 shapes = part.shapes

@@ -24,8 +24,10 @@ class Fixings(NamedTuple):
 
     def on(self, dates: Any) -> Floats:
         """NaN where there is none."""
-        at = np.searchsorted(self.dates, dates)
-        return np.where(np.append(self.dates, 0)[at] == dates, np.append(self.rates, 0.0)[at], np.nan)
+        if not len(self.dates):
+            return np.full(np.shape(dates), np.nan)
+        at = self.dates[:-1].searchsorted(dates)
+        return np.where(self.dates[at] == dates, self.rates[at], np.nan)
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,8 @@ def telescoping(
     ):
         fixed, rates = fixed[:-1], rates[:-1]
     logs = np.log1p(rates * index.day_count(days[fixed + lag], days[fixed + lag + 1]))
-    sums, missing = (np.append(0, np.cumsum(each)) for each in (np.nan_to_num(logs), np.isnan(logs)))
+    is_missing = np.isnan(logs)
+    sums, missing = (np.concatenate([[0], each.cumsum()]) for each in (np.where(is_missing, 0.0, logs), is_missing))
     since, now = (np.minimum(each - first, len(fixed)) for each in (low, high))
     whole &= missing[now] == missing[since]
     low, high, since, now = low[whole] + lag, high[whole] + lag, since[whole], now[whole]

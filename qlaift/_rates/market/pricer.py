@@ -102,10 +102,13 @@ class OptionWindows:
 class Pricer:
     """Prices resolved flows on the curves' state. A term that several coupons share is computed once.
 
-    Values are in `currency` at today's FX rates, or without one in each coupon's currency.
+    Values are in `currency` at today's FX rates, or without one in each coupon's currency. Terms are sorted for the
+    tape's sake, which `is_plain` spares a pricer that only meets plain states.
     """
 
-    def __init__(self, flows: ResolvedFlows, curves: Curves, currency: str | None = None) -> None:
+    def __init__(
+        self, flows: ResolvedFlows, curves: Curves, currency: str | None = None, *, is_plain: bool = False
+    ) -> None:
         terms, steps = flows.terms, flows.steps
         self._curves, self._coupon, self._weight = curves, terms.coupon, terms.weight
         points, (pay, start, end, step_start, step_end, *resets) = numbered(*flows.points())
@@ -133,7 +136,7 @@ class Pricer:
         in_exponent = np.where((window >= 0) & ~is_linear, basis.height + window, -1)
         parts = [(positions[examples], sign) for positions, sign in parts]
         exponents = _signed_sum(basis.with_identity(flows.windows), *parts, (in_exponent, 1))
-        order = exponents.order_by_pattern()
+        order = np.arange(exponents.height) if is_plain else exponents.order_by_pattern()
         order = order[np.argsort(is_linear[order], kind="stable")]
         self._exponents = exponents.take(order)
         self._linear_windows = window[order][is_linear[order]]
