@@ -12,6 +12,7 @@ from qlaift._objects.native.change_detection import Links
 from qlaift._objects.native.memory import WORD, Field
 from qlaift._objects.native.option_specimens import SABR_PARAMETERS, OptionMarks, marks
 from qlaift._objects.native.private_fields import as_engine, view
+from qlaift._objects.native.specimens import enough_for
 
 Build = Callable[[OptionMarks], Any]
 HANDLES = ql.OptionletVolatilityStructureHandle, ql.SwaptionVolatilityStructureHandle
@@ -38,8 +39,9 @@ ENGINES: dict[type | None, tuple[Build, str]] = {
 @cache
 def _field(build: Build, name: str, as_base: Callable[[Any], Any] | None = None) -> Field:
     """Locates the field in which the specimens that `build` makes keep the mark called `name`."""
-    built = list(map(build, marks()))
-    values = [getattr(variant, name) for variant in marks()]
+    variants = enough_for(name, marks())
+    built = list(map(build, variants))
+    values = [getattr(variant, name) for variant in variants]
     locate = memory.locate_rows if isinstance(values[0], list) else memory.locate
     return locate(list(map(as_base, built)) if as_base else built, values)
 

@@ -19,7 +19,7 @@ from qlaift._base.types import Ints
 from qlaift._objects.native import memory, specimens
 from qlaift._objects.native.direct_calls import native
 from qlaift._objects.native.memory import Field
-from qlaift._objects.native.specimens import VARIANTS, Build, Marks
+from qlaift._objects.native.specimens import VARIANTS, Build, Marks, enough_for
 
 _ENGINE_DATES = "settlement_date", "npv_date"
 _helper_shifts: dict[type, int] = {}  # how far the `RateHelper` within each class lies from its start
@@ -159,8 +159,9 @@ def typed(proxy: Any) -> Any:
 def field(build: Build, name: str, as_base: Callable[[Any], Any] | None = None) -> Field:
     """Locates the field in which the specimens that `build` makes keep the mark called `name`."""
     class_name = next((kind.__name__ for kind, known in _BUILDS.items() if known is build), "one of its classes")
-    built = [_specimen(build, variant, class_name) for variant in marks()]
-    return memory.locate(list(map(as_base, built)) if as_base else built, [getattr(each, name) for each in marks()])
+    variants = enough_for(name, marks())
+    built = [_specimen(build, variant, class_name) for variant in variants]
+    return memory.locate(list(map(as_base, built)) if as_base else built, [getattr(each, name) for each in variants])
 
 
 def read_field(proxy: Any, name: str) -> Any:
@@ -311,10 +312,15 @@ def quote_link_field() -> Field:
     return memory.locate(handles, [handle.currentLink() for handle in handles])
 
 
+def _flags() -> list[bool]:
+    """The values of a flag that no constructor sets, one for each specimen."""
+    return [variant.calculate_weights for variant in enough_for("calculate_weights", marks())]
+
+
 @cache
 def _lazy_object_shift(build: Callable[[Any], Any], compute: Callable[[Any], Any]) -> int:
     """How far the `LazyObject` within a term structure lies from its start, by where each keeps its calculated flag."""
-    flags = [variant.calculate_weights for variant in marks()]
+    flags = _flags()
     quotes = [ql.SimpleQuote(0.01) for _ in flags]
     curves = [build(ql.QuoteHandle(quote)) for quote in quotes]
     stocks = [ql.Stock(ql.QuoteHandle(quote)) for quote in quotes]
@@ -328,7 +334,7 @@ def _lazy_object_shift(build: Callable[[Any], Any], compute: Callable[[Any], Any
 
 @cache
 def _frozen_field(kind: type) -> Field:
-    flags = [variant.calculate_weights for variant in marks()]
+    flags = _flags()
     # They are of one variant, or an interpolator's flag could follow the same pattern.
     curves = [_specimen(_BUILDS[kind], marks()[0], kind.__name__) for _ in flags]
     for curve, flag in zip(curves, flags, strict=True):

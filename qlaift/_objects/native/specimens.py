@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import QuantLib as ql
 
 from qlaift._base import versions
 from qlaift._objects.native.curve_classes import CURVE_CLASSES, CurveClass
 
-VARIANTS = 6  # in each, every mark has another value; a flag's pattern is then unlikely to occur by chance
+VARIANTS = 6  # in each, every mark has another value
+FLAG_ROUNDS = 5
 _CALENDAR = ql.NullCalendar()
 _DAY_COUNT = ql.Actual365Fixed()
 _ROLL = ql.Following
@@ -101,6 +102,19 @@ class Marks:
         if versions.CUBIC_OPTIONS:
             ends = self.left_condition, self.left_condition_value, self.right_condition, self.right_condition_value
         return [getattr(ql, name)(*mix, self.derivative_approx, self.monotonic, *ends)]
+
+
+SomeMarks = TypeVar("SomeMarks", bound=Marks)
+
+
+def enough_for(name: str, variants: list[SomeMarks]) -> list[SomeMarks]:
+    """The variants of which to build specimens, to locate the mark called `name`.
+
+    Padding and the bytes of pointers are often 0 or 1, and now and then follow a flag's pattern through one round.
+    """
+    values = [getattr(variant, name) for variant in variants]
+    is_flag = isinstance(values[0], int) and set(values) == {0, 1}
+    return variants * FLAG_ROUNDS if is_flag else variants
 
 
 def deposit(rate: Any, tenor: str = "1M") -> Any:
