@@ -22,6 +22,7 @@ SWEPT_BUCKETS = 3  # how many of the largest deltas get a plot of error against 
 SMOOTH_BUMPS = (0.1, 0.01)
 OPTION_BUMPS = (0.01, 0.1)  # an option near its expiry bends within a few bp
 KINKED_BUMPS = (0.001, 0.0001, 0.01, 0.00001)
+BOND_FIT_BUMPS = (0.1, 0.01, 0.001, 0.0001)  # a formula that is fitted to a flat curve bends within a fraction of a bp
 OFF_KINK = 0.1  # the most that a quote is shifted, to get away from a kink
 
 
@@ -39,6 +40,8 @@ class ValidationOptions(NamedTuple):
             return (self.bump_bp,)
         if fit.curves.has_kinks:
             return KINKED_BUMPS
+        if fit.curves.fitted_bonds:
+            return BOND_FIT_BUMPS
         return OPTION_BUMPS if fit.model.volatilities else SMOOTH_BUMPS
 
 

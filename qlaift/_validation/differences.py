@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from qlaift._base.errors import InputError, QlaiftError, naming
+from qlaift._base.errors import InputError, QlaiftError, SolveError, naming
 from qlaift._base.types import Floats
 from qlaift._rates.calibration.fit import Fit
 from qlaift._rates.market.quotes import BASIS_POINT
@@ -91,7 +91,8 @@ class Differences:
             return None
 
     def _delta(self, direction: BumpDirection) -> BumpedDelta:
-        bends_sharply = self._fit.curves.has_kinks or bool(self._fit.model.volatilities)
+        curves = self._fit.curves
+        bends_sharply = curves.has_kinks or curves.fitted_bonds or self._fit.model.volatilities
         tried = self._extrapolated(direction) if bends_sharply else self._on_smooth_curves(direction)
         return min(tried, key=lambda trial: direction.error_ratio(trial.delta))
 
@@ -108,14 +109,17 @@ class Differences:
 
         Neither error makes a wrong adjoint agree by accident.
         """
-        tried = []
+        tried: list[BumpedDelta] = []
         for size in self._plan.sizes:
-            near = self._difference(direction, size)
-            tried.append(near)
-            if direction.error_ratio(near.delta) > CLOSE_ENOUGH:
-                # Kinked curves and options also bend sharply, so extrapolate to a bump of zero (Richardson).
-                far = self._difference(direction, 2 * size)
-                tried.append(BumpedDelta(near.size, (4 * near.delta - far.delta) / 3))
+            try:
+                tried.append(near := self._difference(direction, size))
+                if direction.error_ratio(near.delta) > CLOSE_ENOUGH:
+                    # These markets also bend sharply, so extrapolate to a bump of zero (Richardson).
+                    far = self._difference(direction, 2 * size)
+                    tried.append(BumpedDelta(near.size, (4 * near.delta - far.delta) / 3))
+            except SolveError:  # a fit to bonds may survive a smaller bump
+                if not self._fit.curves.fitted_bonds or (size == self._plan.sizes[-1] and not tried):
+                    raise
             if any(direction.error_ratio(trial.delta) <= 1 for trial in tried):
                 break
             # A refit is precise enough for smaller bumps.

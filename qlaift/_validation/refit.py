@@ -5,12 +5,16 @@ from contextlib import suppress
 import numpy as np
 
 from qlaift import ad
-from qlaift._base.errors import ConvergenceError
+from qlaift._base.errors import ConvergenceError, SolveError
 from qlaift._base.types import Floats
 from qlaift._rates.calibration.fit import Fit
 
 MOST_STEPS = 50
 CURVATURE_STEP = 1e-9  # in a node's log discount factor: small, to stay on one side of a kink
+NO_BOND_FIT = (
+    "at the moved quotes, no best fit was found for a curve that is fitted to bonds. Their prices hardly determine its "
+    "parameters, as when Nelson-Siegel's curve is nearly flat. Use a fitting method with fewer parameters."
+)
 
 
 class Refit:
@@ -33,7 +37,13 @@ class Refit:
 
     def at(self, rates: Floats) -> Fit:
         """The fit at other quoted rates."""
-        state = self._fit.curves.state(self.nodes(rates), rates)
+        nodes = self.nodes(rates)
+        try:
+            state = self._fit.curves.state(nodes, rates)
+        except SolveError:
+            if not self._fit.curves.fitted_bonds:
+                raise
+            raise ConvergenceError(NO_BOND_FIT) from None
         return Fit(self._fit.calibration, self._fit.model.quotes.to_values(rates), rates, state)
 
     def _jacobian(self, nodes: Floats, rates: Floats) -> Floats:

@@ -13,6 +13,7 @@ from qlaift._base.storage import as_json, file_hash, versions, write_text
 from qlaift._base.versions import VALIDATION
 from qlaift._files.source import FileSource
 from qlaift._measures.curves import fit_diagnostics
+from qlaift._rates.calibration.fit import Fit
 from qlaift._rates.calibration.warnings import loading_warnings
 from qlaift._reports.curves import CurveSamples, sample_curves
 from qlaift._reports.validation import validation_text
@@ -113,6 +114,18 @@ def _unchecked_inputs(reading: Json | None) -> list[str]:
     return [*unread, *unknown, *reading["unchecked"]]
 
 
+def _bond_fit_warnings(fit: Fit, checks: list[Json]) -> list[str]:
+    """The likely reason why a ladder has failed, if a curve is fitted to bonds."""
+    has_failed = any(check["name"].startswith("ladder") and not check["passed"] for check in checks)
+    if not (fit.curves.fitted_bonds and has_failed):
+        return []
+    return [
+        "the deltas are not confirmed, and a curve is fitted to bonds. If their prices hardly determine its "
+        "parameters, as when Nelson-Siegel's curve is nearly flat, neither its deltas nor its refits can be trusted. "
+        "Use a fitting method with fewer parameters, or another guess."
+    ]
+
+
 def validate_with(
     book: Book, options: ValidationOptions, against: Any, against_bp: float, earlier: Sequence[str]
 ) -> Validation:
@@ -147,13 +160,14 @@ def _validation(
         reconciled, more = reconcile(against, theirs, risk, comparison.scales.least, against_bp)
         checks += more
     method = reference.method
-    if fit.curves.has_kinks:
+    if fit.curves.has_kinks or fit.curves.fitted_bonds:
         method += ", extrapolated to no bump where curves bend sharply"
     elif fit.model.volatilities:
         method += ", extrapolated to no bump where options bend sharply"
+    warnings = [*earlier, *loading_warnings(fit), *fit.warnings, *heard, *_bond_fit_warnings(fit, checks)]
     report = {
         "passed": all(check["passed"] for check in checks),
-        "warnings": list(dict.fromkeys([*earlier, *loading_warnings(fit), *fit.warnings, *heard])),
+        "warnings": list(dict.fromkeys(warnings)),
         "unchecked": [*_unchecked_inputs(reading), *measures.unchecked],
         "asof": risk.asof.isoformat(),
         "currency": risk.currency,
