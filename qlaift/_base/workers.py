@@ -6,6 +6,7 @@ between workers, and then wait for ever.
 """
 
 import gc
+import math
 import os
 import pickle
 import signal
@@ -17,13 +18,18 @@ from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import IO, Any, cast
 
+CPU_QUOTA = "/sys/fs/cgroup/cpu.max"  # on Linux: the processor time allowed in a period, and that period
 _READY = b"qlaift worker ready\n"
 _BROKEN_PIPE = OSError, EOFError, pickle.UnpicklingError
 
 
 def local_cores() -> int:
-    """The number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The number of cores that this process may use: those that it may run on, within its container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with suppress(OSError, ValueError), open(CPU_QUOTA) as stream:  # without a limit, the quota is "max"
+        quota, period = map(int, stream.read().split())
+        return min(cores, math.ceil(quota / period))
+    return cores
 
 
 class WorkerDied(Exception):

@@ -27,7 +27,7 @@ from qlaift._validation.files import files_reference
 WORK_FOR_A_WORKER = 2_000_000  # about twice what starting one costs
 WORK_OF_A_HELPERS_COUPON = 3
 WORK_OF_A_VOLATILITY = 1000  # of each quote, in a market that strips or fits any
-MOST_COUPONS = 2_000_000  # in all workers together, since each builds the whole book
+MOST_COUPONS = 1_000_000  # in all workers together, as each builds the whole book at up to 2 kB a coupon
 
 Runs = Sequence[Sequence[Bump]]
 Answer = tuple[Floats, Outcome]  # with the worker's NPVs before any bump

@@ -12,6 +12,7 @@ from option_markets import OPTIONS, load_options
 
 import qlaift
 from qlaift._api.book import pricing_inputs
+from qlaift._base import workers
 from qlaift._base.storage import as_json
 from qlaift._base.workers import Worker, WorkerDied
 from qlaift._validation import run, sharing
@@ -177,3 +178,12 @@ def test_validation_does_without_workers(owner, name, value, tmp_path, monkeypat
     monkeypatch.setattr(owner, name, value)
     assert qlaift.validate(load(tmp_path)).passed
     assert not watch.processes
+
+
+@pytest.mark.parametrize(("quota", "cores"), [("50000 100000", 1), ("250000 100000", 3), ("max 100000", 8), (None, 8)])
+def test_the_cores_are_those_of_the_affinity_within_a_containers_quota(quota, cores, tmp_path, monkeypatch):
+    monkeypatch.setattr("os.sched_getaffinity", lambda process: set(range(8)), raising=False)
+    monkeypatch.setattr(workers, "CPU_QUOTA", path := tmp_path / "cpu.max")
+    if quota:
+        path.write_text(quota + "\n")
+    assert workers.local_cores() == cores
