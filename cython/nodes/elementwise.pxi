@@ -155,7 +155,8 @@ cdef class Elementwise(Node):
                     continue
                 slot = self.slot(side, begin)
                 self.rule.slope(tile.n, tile.a, tile.b, tile.y, side, partial)
-                self.add_vjp(side, &tile, arenas.adjoint + result, partial, arenas.adjoint + slot, arenas.masked)
+                if not arenas.keeps_adjoints:
+                    self.add_vjp(side, &tile, arenas.adjoint + result, partial, arenas.adjoint + slot, arenas.masked)
                 self.add_vjp(side, &tile, arenas.second + result, partial, arenas.second + slot, arenas.masked)
                 if not self.rule.traits & CURVED:
                     continue

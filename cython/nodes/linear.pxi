@@ -29,7 +29,8 @@ cdef class Linear(Node):
         return 0
 
     cdef int second(self, Arenas* arenas) except -1 nogil:
-        self.transpose(arenas.adjoint)
+        if not arenas.keeps_adjoints:
+            self.transpose(arenas.adjoint)
         self.transpose(arenas.second)
         return 0
 
@@ -136,14 +137,15 @@ cdef class Cumsum(AlongAxis):
         cdef double total
         cdef Py_ssize_t i, j
         for i in range(self.outer):
-            total = 0.0
+            if self.inner == 1:
+                total = 0.0
+                for j in range(i * self.length, (i + 1) * self.length):
+                    y[j] = total = total + x[j]
+                continue
             clear(self.inner, self.running)
             for j in range(i * self.length, (i + 1) * self.length):
-                if self.inner == 1:
-                    y[j] = total = total + x[j]
-                else:
-                    v_axpy(self.inner, 1.0, x + j * self.inner, self.running)
-                    copy(self.inner, self.running, y + j * self.inner)
+                v_axpy(self.inner, 1.0, x + j * self.inner, self.running)
+                copy(self.inner, self.running, y + j * self.inner)
 
     cdef void transpose(self, double* arena) noexcept nogil:
         cdef double* x = arena + self.operands[0].offset
@@ -151,15 +153,16 @@ cdef class Cumsum(AlongAxis):
         cdef double total
         cdef Py_ssize_t i, j
         for i in range(self.outer):
-            total = 0.0
-            clear(self.inner, self.running)
-            for j in range((i + 1) * self.length - 1, i * self.length - 1, -1):
-                if self.inner == 1:
+            if self.inner == 1:
+                total = 0.0
+                for j in range((i + 1) * self.length - 1, i * self.length - 1, -1):
                     total += y[j]
                     x[j] += total
-                else:
-                    v_axpy(self.inner, 1.0, y + j * self.inner, self.running)
-                    v_axpy(self.inner, 1.0, self.running, x + j * self.inner)
+                continue
+            clear(self.inner, self.running)
+            for j in range((i + 1) * self.length - 1, i * self.length - 1, -1):
+                v_axpy(self.inner, 1.0, y + j * self.inner, self.running)
+                v_axpy(self.inner, 1.0, self.running, x + j * self.inner)
 
     cdef object local_pattern(self):
         # Each entry is the one before it plus one of the operand, which keeps the pattern short.

@@ -113,10 +113,13 @@ cdef class LevenbergMarquardt:
         copy(self.n, direction, self.tape.arenas.tangent + self.tape.argument.offset)
         return self.tape.sweep_tangents()
 
-    cdef int times_curvature(self, const double* direction, double* out) except -1 nogil:
-        """out = E direction."""
+    cdef int times_curvature(self, const double* direction, double* out, bint is_repeat) except -1 nogil:
+        """out = E direction. `is_repeat` says that the last sweep was that of another such product."""
         self.push(direction)
-        self.tape.sweep_second(self.tape.to_inputs, self.residuals(), NULL)
+        if is_repeat:
+            self.tape.repeat_second(self.residuals())
+        else:
+            self.tape.sweep_second(self.tape.to_inputs, self.residuals(), NULL)
         copy(self.n, self.tape.arenas.second + self.tape.argument.offset, out)
         return 0
 
@@ -129,7 +132,7 @@ cdef class LevenbergMarquardt:
                 clear(n, row)
                 row[j] = 1.0
                 self.qr.solve_r(row)
-                self.times_curvature(row, row)
+                self.times_curvature(row, row, j > 0)
                 self.qr.solve_r_transposed(row)
                 row[j] += 1.0
             self.has_curvature = self.lu.factor(self.curvature)
@@ -137,14 +140,14 @@ cdef class LevenbergMarquardt:
 
     cdef int solve_hessian(self, double* x) except -1 nogil:
         """x ← (JᵀJ + E)⁻¹ x: by refinement while E is small, else through K."""
-        cdef Py_ssize_t n = self.n, _
+        cdef Py_ssize_t n = self.n, done
         cdef double* target = self.previous
         cdef double change, last = 1.0
         copy(n, x, target)
         if not self.has_curvature:
             self.qr.solve_normal(x)
-            for _ in range(MAX_CHORDS):
-                self.times_curvature(x, self.work)
+            for done in range(MAX_CHORDS):
+                self.times_curvature(x, self.work, done > 0)
                 v_axpy(n, -1.0, target, self.work)
                 self.qr.solve_normal(self.work)
                 v_axpy(n, 1.0, x, self.work)
@@ -250,6 +253,8 @@ cdef class LevenbergMarquardt:
             if not size < SLOW * last:
                 return self.finish() if size <= NEARLY_THERE else STALLED
             v_axpy(self.n, 1.0, self.step, self.parameters())
+            if not for_value and size * size <= SOLVED / 4 * last < INFINITY:  # the next step can be the fresh one
+                return self.finish() if self.evaluate() < INFINITY else STALLED
             last = size
         return STALLED
 

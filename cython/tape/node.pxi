@@ -23,6 +23,7 @@ cdef struct Arenas:
     double* gradient
     Py_ssize_t gradient_size
     double poison
+    bint keeps_adjoints  # a second-order sweep finds them complete, and adds only to their tangents
 
 
 cdef inline const double* value_of(const Operand* operand, const Arenas* arenas) noexcept nogil:

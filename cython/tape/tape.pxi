@@ -32,7 +32,7 @@ cdef class Tape:
     cdef Nodes steps
     cdef Nodes masks, corners  # the flat nodes that live ones read; live ones whose slope jumps
     cdef Route to_inputs, to_captured
-    cdef bint has_solves, has_second_order, streams_gradient
+    cdef bint has_solves, has_second_order, can_keep_adjoints, streams_gradient
     cdef int64_t[:, ::1] input_ranges
     cdef Jacobian plan
 
@@ -95,6 +95,7 @@ cdef class Tape:
         self.has_solves = any([node.solves for node in self.nodes])
         self.is_reentrant = all([node.is_reentrant for node in self.nodes])
         self.has_second_order = not any([node.lacks_second_order for node in self.nodes])
+        self.can_keep_adjoints = all([isinstance(node, (Linear, Elementwise)) for node in self.live])
         self.steps = Nodes(fuse(self.nodes, graph.readers))
         live = set(self.live)
         live_steps = [node for node in self.steps.members if node in live or isinstance(node, Fused)]
@@ -180,6 +181,16 @@ cdef class Tape:
             copy(self.output.size, seed_tangent, self.arenas.second + self.output.offset)
         return route.steps.second(&self.arenas)
 
+    cdef int repeat_second(self, const double* seed) except -1 nogil:
+        """The last `sweep_second` again along another tangent, with no seed_tangent. Its adjoints are as they were."""
+        if not self.can_keep_adjoints:
+            return self.sweep_second(self.to_inputs, seed, NULL)
+        clear(self.slots, self.arenas.second)
+        self.arenas.keeps_adjoints = True
+        self.to_inputs.steps.second(&self.arenas)
+        self.arenas.keeps_adjoints = False
+        return 0
+
     # The Python face of a finished tape
 
     cdef const double* expect(self, const double[::1] array, Py_ssize_t size, bint replayed=True) except NULL:
@@ -235,7 +246,8 @@ cdef class Tape:
         """
         cdef Py_ssize_t k, size = self.output.size
         cdef list held = []
-        cdef Arenas local = Arenas(scratch(held, self.slots), NULL, NULL, NULL, self.arenas.masked, False, NULL, 0, 0.0)
+        cdef double* values = scratch(held, self.slots)
+        cdef Arenas local = Arenas(values, NULL, NULL, NULL, self.arenas.masked, False, NULL, 0, 0.0, False)
         outputs = np.empty(arguments.shape[0] * size)
         cdef double* target = address(outputs)
         if arguments.shape[0]:
