@@ -60,7 +60,7 @@ class ExternalPricer:
         points, _ = numbered(*flows.all_points())
         self._curves, self._dates = split_points(points)
         sampled = _SampledCurves(points, [model for model, _ in volatilities])
-        self._pricer = Pricer(flows, sampled)
+        self._pricer = Pricer(flows, sampled, is_plain=True)
         self._state_size = sampled.state_size
         used = sorted(set(table["volatility"].tolist()) - {NO_VOLATILITY}) if volatilities else []
         self._surfaces = [(sampled.volatilities[k][1], volatilities[k][1]) for k in used]
