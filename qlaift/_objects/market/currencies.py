@@ -9,7 +9,8 @@ from qlaift._objects.links.fixings import currency_of
 from qlaift._objects.market.fx import Spots, sides
 from qlaift._objects.market.helper_flows import PlacedHelper
 from qlaift._objects.native import accessors
-from qlaift._objects.native.helper_classes import CURRENCY_SWAPS, fitted_index, leg_index
+from qlaift._objects.native.helper_classes import CURRENCY_SWAPS, leg_index
+from qlaift._rates.cashflows.coupons import NO_INDEX
 from qlaift._rates.market.quotes import CROSS_CURRENCY
 
 COLLATERAL_CURRENCY = "units of collateral"
@@ -29,8 +30,8 @@ def _evident_currencies(context: Context, placed_helpers: Sequence[PlacedHelper]
             evident = [
                 (curve, currency_of(index)) for curve, index in zip(sides(placed), indexes, strict=True) if index
             ]
-        elif placed.curve not in known and (index := fitted_index(placed.helper)) is not None:
-            evident = [(placed.curve, currency_of(index))]
+        elif placed.curve not in known and placed.index_number != NO_INDEX:
+            evident = [(placed.curve, context.index_registry.indexes[placed.index_number].currency)]
         known = dict(evident) | known
     for placed in placed_helpers:
         if placed.kind == "fx_swap" and (pair := spots.pair_with(accessors.spot(placed.helper))):

@@ -10,13 +10,14 @@ import QuantLib as ql
 from qlaift._base.errors import naming
 from qlaift._base.types import Records
 from qlaift._objects.legs.coupons import CouponReader, Leg, by_owner
-from qlaift._objects.legs.vanilla_swaps import VanillaSwap, plain_ibor_legs
+from qlaift._objects.legs.vanilla_swaps import plain_ibor_legs
 from qlaift._objects.links.context import Linker
 from qlaift._objects.native import accessors, private_fields
 from qlaift._objects.native.direct_calls import bound, calls
-from qlaift._objects.native.helper_classes import CURRENCY_SWAPS, fitted_index, fitted_leg, leg_index, quoted_leg
+from qlaift._objects.native.helper_classes import CURRENCY_SWAPS, fitted_leg, leg_index, quoted_leg
 from qlaift._rates.cashflows.coupons import (
     NO_CURVE,
+    NO_INDEX,
     OVER_TODAYS,
     CouponKind,
     coupons,
@@ -34,6 +35,7 @@ class PlacedHelper(NamedTuple):
     helper: Any
     kind: str
     curve: int
+    index_number: int  # the one that it fits; NO_INDEX if it shows none
     discount: int  # for a cross-currency helper, the collateral curve
     handle: Any  # its discount or collateral handle; None if it takes none
 
@@ -70,11 +72,6 @@ def bond_flows(placed: PlacedHelper, linker: Linker, reader: CouponReader) -> Re
     return joined([reader.take(), paid])
 
 
-def as_vanilla(placed: PlacedHelper, owner: int, linker: Linker) -> VanillaSwap:
-    index = linker.context.index_registry.number(fitted_index(placed.helper), placed.curve)
-    return VanillaSwap(placed.helper.swap(), owner, index, placed.discount)
-
-
 def guessed_basis_legs(placed_helpers: Mapping[int, PlacedHelper], linker: Linker) -> list[Records]:
     """Both legs of each owner's IBOR basis swap, as received, guessed from their paydays.
 
@@ -88,10 +85,7 @@ def guessed_basis_legs(placed_helpers: Mapping[int, PlacedHelper], linker: Linke
             flows = [placed.helper.swap().leg(leg) for leg in (0, 1)]
             indexes = list(map(leg_index, flows))
             fitted = fitted_leg(placed.helper)
-            numbers = [
-                registry.number(index, placed.curve) if leg == fitted else linker.index(index)
-                for leg, index in enumerate(indexes)
-            ]
+            numbers = [placed.index_number if leg == fitted else linker.index(indexes[leg]) for leg in (0, 1)]
         if registry.indexes[numbers[1 - fitted]].curve != NO_CURVE:
             for leg, number in enumerate(numbers):
                 legs[leg, number].append((flows[leg], indexes[leg], owner, placed.discount))
@@ -113,12 +107,11 @@ def swap_legs(placed: PlacedHelper, linker: Linker, reader: CouponReader) -> Rec
         legs = [Leg(swap.leg(leg), 1.0, curves[leg], linker.index, curves[1 - leg]) for leg in (0, 1)]
     else:
         legs = [Leg(swap.leg(leg), 1.0, placed.discount, linker.index) for leg in (0, 1)]
-    if (index := fitted_index(placed.helper)) is not None:
+    if (number := placed.index_number) != NO_INDEX:
         # Its copy of the index is linked to whichever curve fitted it last. A stub may be on other indexes.
-        name = index.name()
-        number = context.index_registry.number(index, placed.curve)
+        name = context.index_registry.indexes[number].name.upper()
         legs[fitted] = legs[fitted]._replace(
-            numbers=lambda coupon_index: number if coupon_index.name() == name else linker.index(coupon_index)
+            numbers=lambda coupon_index: number if coupon_index.name().upper() == name else linker.index(coupon_index)
         )
     reader.read(legs, 0, min(context.user_curves[leg.discount].reference for leg in legs))
     table = reader.take()

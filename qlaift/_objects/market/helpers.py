@@ -15,8 +15,8 @@ from qlaift._base.types import Records
 from qlaift._objects.legs import mismatches
 from qlaift._objects.legs.coupons import CouponReader, by_owner
 from qlaift._objects.legs.repricing import ExternalPricer, lacks_curve
-from qlaift._objects.legs.vanilla_swaps import is_vanilla, vanilla_coupons
-from qlaift._objects.links.context import ADD_ITS_CURVE, Linker
+from qlaift._objects.legs.vanilla_swaps import VanillaSwap, is_vanilla, vanilla_coupons
+from qlaift._objects.links.context import ADD_ITS_CURVE, Context, Linker
 from qlaift._objects.links.tenors import tenor_of
 from qlaift._objects.links.user_curves import additional_helpers_in, helper_ids, helper_ids_in
 from qlaift._objects.market import simple_rates
@@ -24,7 +24,6 @@ from qlaift._objects.market.curve_checks import helper_flaw
 from qlaift._objects.market.fx import Pairs
 from qlaift._objects.market.helper_flows import (
     PlacedHelper,
-    as_vanilla,
     bond_flows,
     future_flows,
     guessed_basis_legs,
@@ -34,8 +33,8 @@ from qlaift._objects.market.helper_flows import (
 from qlaift._objects.native import private_fields, probe_curves
 from qlaift._objects.native.direct_calls import bound, calls, failures
 from qlaift._objects.native.errors import is_unlinked
-from qlaift._objects.native.helper_classes import CURRENCY_SWAPS, discount_handle, kind_of
-from qlaift._rates.cashflows.coupons import CouponKind, coupons, joined, rate_quote, simple_rate
+from qlaift._objects.native.helper_classes import CURRENCY_SWAPS, discount_handle, fitted_index, kind_of
+from qlaift._rates.cashflows.coupons import NO_INDEX, CouponKind, coupons, joined, rate_quote, simple_rate
 from qlaift._rates.cashflows.missing_fixings import require_fixings
 from qlaift._rates.cashflows.resolve import resolve
 from qlaift._rates.market.quotes import BASIS_POINT, CROSS_CURRENCY, QUOTE_TYPES, QuoteDefinition
@@ -46,8 +45,17 @@ _SWAPS = ("swap", "ois", "basis", *CURRENCY_SWAPS)
 _SIMPLE = ql.DepositRateHelper, ql.FraRateHelper, ql.FuturesRateHelper
 
 
-def place(name: str, helper: Any, curve: int, linker: Linker) -> PlacedHelper:
-    """Finds a helper's discount curve: the one that its handle leads to, or else the one that the user named."""
+def fitted_number(helper: Any, curve: int, context: Context) -> int:
+    """The number of the index that a helper makes `curve` forecast; NO_INDEX if it shows none."""
+    index = fitted_index(helper)
+    return NO_INDEX if index is None else context.index_registry.number(index, curve)
+
+
+def place(name: str, helper: Any, curve: int, index: int, linker: Linker) -> PlacedHelper:
+    """Finds a helper's discount curve: the one that its handle leads to, or else the one that the user named.
+
+    `index` is its `fitted_number`.
+    """
     context = linker.context
     kind = kind_of(helper)
     handle = discount_handle(helper)
@@ -55,7 +63,7 @@ def place(name: str, helper: Any, curve: int, linker: Linker) -> PlacedHelper:
     linked = None if handle is None else linker.curve_at(handle)
     named = context.number(user_curve.options.discount or user_curve.name)
     if linked is not None:
-        return PlacedHelper(name, helper, kind, curve, linked, handle)
+        return PlacedHelper(name, helper, kind, curve, index, linked, handle)
     if named == curve and (handle or kind in CROSS_CURRENCY):
         role = "collateral" if kind in CROSS_CURRENCY else "discount"
         if not handle:
@@ -69,13 +77,13 @@ def place(name: str, helper: Any, curve: int, linker: Linker) -> PlacedHelper:
     if handle:
         linker.discounts_for(handle, named)
     elif kind not in CROSS_CURRENCY and (handle is None or curve in context.given):
-        return PlacedHelper(name, helper, kind, curve, curve, handle)
+        return PlacedHelper(name, helper, kind, curve, index, curve, handle)
     elif named != curve and named in linker.term_structures():
         # With no curves of the user's own, an empty discount handle is only to be expected.
         warn(
             f"helpers of {user_curve.name} discount on their own curve in QuantLib, but on {context.names[named]} here."
         )
-    return PlacedHelper(name, helper, kind, curve, named, handle)
+    return PlacedHelper(name, helper, kind, curve, index, named, handle)
 
 
 def _rows_of(owners: list[int], table: Records) -> Records:
@@ -122,9 +130,9 @@ class HelperReader:
     def _guessed_flows(self, placed_helpers: Mapping[int, PlacedHelper]) -> Records:
         """The legs of the plain swaps and IBOR basis swaps among some helpers, guessed all at once."""
         vanilla_swaps = [
-            as_vanilla(placed, k, self._linker)
+            VanillaSwap(swap, k, placed.index_number, placed.discount)
             for k, placed in placed_helpers.items()
-            if placed.kind in ("swap", "ois") and is_vanilla(placed.helper.swap())
+            if placed.kind in ("swap", "ois") and is_vanilla(swap := placed.helper.swap())
         ]
         basis = {
             k: placed
@@ -151,9 +159,8 @@ class HelperReader:
             return None
         # Another curve may have been built where a freed one lay.
         if key not in self._helpers_by_curve:
-            self._helpers_by_curve[key] = helper_ids_in(attached_curve) | helper_ids(
-                additional_helpers_in(attached_curve)
-            )
+            additional = helper_ids(additional_helpers_in(attached_curve))
+            self._helpers_by_curve[key] = helper_ids_in(attached_curve) | additional
         return attached_curve if private_fields.helper_id(helper) in self._helpers_by_curve[key] else None
 
     def _simple_rate(self, placed: PlacedHelper) -> Records:

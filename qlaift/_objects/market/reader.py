@@ -23,13 +23,13 @@ from qlaift._objects.market.currencies import set_currencies
 from qlaift._objects.market.curves import DirectLayers, QuoteNumbers, day_count_of, interpolation_of
 from qlaift._objects.market.fx import Pairs, Spots
 from qlaift._objects.market.helper_flows import PlacedHelper
-from qlaift._objects.market.helpers import HelperReader, place
+from qlaift._objects.market.helpers import HelperReader, fitted_number, place
 from qlaift._objects.native import private_fields
 from qlaift._objects.native.change_detection import Links, Watch
 from qlaift._objects.native.direct_calls import LazyCalls, bound, discounts, together
-from qlaift._objects.native.helper_classes import fitted_index, kind_of
+from qlaift._objects.native.helper_classes import kind_of
 from qlaift._rates.calibration.fit import Fit
-from qlaift._rates.cashflows.coupons import NO_CURVE
+from qlaift._rates.cashflows.coupons import NO_CURVE, NO_INDEX
 from qlaift._rates.cashflows.underlyings import NO_UNDERLYING
 from qlaift._rates.checks.quotes import LARGEST_BARE_CONVEXITY, quote_fault, unit_fault
 from qlaift._rates.curves.layers import FittedNodes, Layer
@@ -167,16 +167,19 @@ class MarketReader:
         """Registers each curve's indexes, and then finds each helper's discount curve."""
         context = self.context
         linker = self._linker
+        registry = context.index_registry
         placed_helpers = []
+        fitted = dict[tuple[int, str], int]()  # each helper's index, by its curve and id
         for number, user_curve in enumerate(context.user_curves):
+            for index in user_curve.options.indexes:
+                context.declared[index.name().upper()].add(number)
+                registry.number(index, number)
             for name, helper in user_curve.options.helpers.items():
                 self._follow_helper(name, helper)
-            fitted = filter(None, map(fitted_index, user_curve.options.helpers.values()))
-            for known, indexes in ((context.declared, user_curve.options.indexes), (context.fitted, fitted)):
-                for index in indexes:
-                    known[index.name().upper()].add(number)
-                    context.index_registry.number(index, number)
-            context.index_registry.plain(number, user_curve.name)
+                fitted[number, name] = index_number = fitted_number(helper, number, context)
+                if index_number != NO_INDEX:
+                    context.fitted[registry.indexes[index_number].name.upper()].add(number)
+            registry.plain(number, user_curve.name)
         for number, user_curve in enumerate(context.user_curves):
             for handle in (index.forwardingTermStructure() for index in user_curve.options.indexes):
                 with naming(f"curve {user_curve.name}"):
@@ -186,7 +189,7 @@ class MarketReader:
         for number, user_curve in enumerate(context.user_curves):
             for name, helper in user_curve.options.helpers.items():
                 with naming(f"quote {name}"):
-                    placed = place(name, helper, number, linker)
+                    placed = place(name, helper, number, fitted[number, name], linker)
                 placed_helpers.append(placed)
                 if placed.kind in CROSS_CURRENCY:
                     context.collateral[number] = placed.discount
@@ -219,7 +222,8 @@ class MarketReader:
         user_curve = self.context.user_curves[number]
         with naming(f"curve {user_curve.name}"):
             placed_helpers = [
-                place("additional", helper, number, self._linker) for helper in additional_helpers(user_curve)
+                place("additional", helper, number, fitted_number(helper, number, self.context), self._linker)
+                for helper in additional_helpers(user_curve)
             ]
             if not placed_helpers:
                 return []
@@ -335,7 +339,8 @@ class MarketReader:
         placed_helpers = []
         for name, helper, curve in helpers:
             with naming(f"quote {name}"):
-                placed_helpers.append(place(name, helper, curve, linker))
+                index = fitted_number(helper, curve, self.context)
+                placed_helpers.append(place(name, helper, curve, index, linker))
         definitions = HelperReader(placed_helpers, linker, self._pairs).read()
         quotes = gather_quotes(definitions, self.context.fixing_context())
         if set(quotes.coupons["underlying"].tolist()) - {NO_UNDERLYING, *self.model.fixing_context.underlyings}:
