@@ -4,18 +4,17 @@ import atexit
 import errno
 import gc
 import glob
-import io
 import os
-import stat
 import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Any, NoReturn, TextIO
+from typing import Any, NoReturn
 
 from qlaift._base.errors import InputError, QlaiftError, QlaiftWarning, collected_notes, collected_warnings, listing
 from qlaift._cli.parser import parse
+from qlaift._cli.streams import set_up_streams
 
 # Exit statuses.
 BAD_INPUT = 2
@@ -98,37 +97,11 @@ def _leave(statuses: list[int]) -> None:
         os._exit(statuses[0])
 
 
-class _WindowsPipe(io.FileIO):
-    """A pipe that raises BrokenPipeError once its reader has gone, where Windows only says "Invalid argument"."""
-
-    def write(self, content: Any) -> int:
-        try:
-            return super().write(content)
-        except OSError as error:
-            if error.errno == errno.EINVAL:
-                raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE)) from None
-            raise
-
-
-def _usable(stream: TextIO | None) -> TextIO:
-    """A standard stream that is open, and that fails alike on every system."""
-    if stream is None:  # a scheduler may start us with it closed
-        return open(os.devnull, "w")
-    if sys.platform == "win32" and stat.S_ISFIFO(os.fstat(stream.fileno()).st_mode):
-        pipe = io.BufferedWriter(_WindowsPipe(stream.fileno(), "w", closefd=False))
-        return io.TextIOWrapper(pipe, stream.encoding, stream.errors, line_buffering=True)
-    return stream
-
-
 def run() -> NoReturn:
     """The `qlaift` program: sets up the process, runs `main` and exits."""
     # Our matrices are too small to gain from threads, which cost start-up time and add jitter.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    sys.stdout, sys.stderr = _usable(sys.stdout), _usable(sys.stderr)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-        if not sys.stdout.isatty():  # redirected results have the bytes of --out, whatever the locale and the system
-            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n")
+    set_up_streams(must_finish=sys.argv[1:2] in (["batch"], ["validate"]))
     gc.set_threshold(100_000)  # loading makes many objects and next to no cycles
     statuses: list[int] = []
     atexit.register(_leave, statuses)  # before any library's handler, so it runs after them

@@ -32,6 +32,17 @@ def test_a_closed_pipe_ends_a_command_quietly(command, desk):
     assert done.returncode == 0 and b"error" not in done.stderr.lower()
 
 
+def test_a_batch_whose_reader_has_gone_finishes_and_keeps_its_status(desk, tmp_path):
+    trades = write_csv(tmp_path / "faulty.csv", [*TRADES, trade("odd", index="NONE")])
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "wb") as pipe:
+        command = [*QLAIFT, "batch", desk[0], trades, "--out", tmp_path / "night", "--format", "csv"]
+        done = subprocess.run(command, stdout=pipe, stderr=pipe, timeout=90)
+    assert done.returncode == 3
+    assert json.loads((tmp_path / "night" / "summary.json").read_text())["priced"] == len(TRADES)
+
+
 def test_wildcards_are_expanded(desk, tmp_path, capfd):
     (folder := tmp_path / "books [1]").mkdir()
     write_csv(folder / "b.csv", TRADES[1:])
