@@ -148,7 +148,7 @@ class ProductReader:
 
     def _compounding(self, calculation: Element, dates: StreamDates, is_fixed: bool) -> str:
         method = calculation.optional("compoundingMethod", _compounding, "")
-        if not method and dates.schedule.reset_frequency:
+        if not method and dates.joins_periods:
             self.warnings.append(
                 "a stream pays less often than it calculates, and its missing compoundingMethod is read as none."
             )

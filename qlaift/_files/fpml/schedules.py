@@ -32,6 +32,19 @@ class StreamDates(NamedTuple):
     def calculation_frequency(self) -> str:
         return self.schedule.reset_frequency or self.schedule.frequency
 
+    @property
+    def joins_periods(self) -> bool:
+        """Whether some payment is for several calculation periods."""
+        schedule, stated = self.schedule, self.bespoke
+        if schedule.reset_frequency or schedule.frequency == TERM:
+            return bool(schedule.reset_frequency)
+        last = stated.last_regular or self.end
+        regular = regular_dates(stated.first_regular or self.start, schedule.frequency, schedule.roll_day, last)
+        inner = [day for day in (*regular, last) if self.start + LEEWAY < day < self.end - LEEWAY]
+        # Each inner date ends a payment period, unless it lies before the first payment or after the last regular one.
+        earliest, latest = stated.first_payment, stated.last_regular_payment or self.end
+        return any(not earliest - LEEWAY <= day <= latest + LEEWAY for day in inner)
+
 
 def regular_dates(anchor: int, tenor: str, roll_day: RollDay | None, until: int) -> list[int]:
     """The unadjusted dates a tenor apart from `anchor` towards `until`, both included if they are regular."""

@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import nullcontext
 from itertools import pairwise
 
 import pytest
@@ -182,6 +183,23 @@ def test_a_missing_compounding_method_is_none(euro, load):
     with pytest.warns(qlaift.QlaiftWarning, match="compoundingMethod"):
         book = load(document(swap(euro, "T", [leg])).replace(tags(compoundingMethod="None"), ""))
     assert book.risk().npv == pytest.approx(euro.npv(leg), abs=CENT)
+
+
+@pytest.mark.parametrize(
+    ("name", "date", "joins_periods"),
+    [
+        ("firstPaymentDate", "2027-09-15", False),
+        ("firstPaymentDate", "2028-03-15", True),
+        ("lastRegularPaymentDate", "2029-09-15", False),
+        ("lastRegularPaymentDate", "2029-03-15", True),
+    ],
+)
+def test_a_payment_date_that_joins_periods_needs_a_compounding_method(name, date, joins_periods, euro, load):
+    leg = plain_swap()[1] | {"compounding": "none"}
+    stated = document(swap(euro, "T", [leg])).replace("<payRelativeTo>", tags(**{name: date}) + "<payRelativeTo>")
+    with pytest.warns(qlaift.QlaiftWarning, match="compoundingMethod") if joins_periods else nullcontext():
+        book = load(stated.replace(tags(compoundingMethod="None"), ""))
+    assert len(book.cash_flows()) == (5 if joins_periods else 6)
 
 
 def test_fixings_count_on_their_own_centres_and_move_back_to_a_day_of_the_index(euro, load):
