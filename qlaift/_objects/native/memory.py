@@ -180,9 +180,14 @@ def _index(place: int) -> Any:
         return ql.as_iborindex(index)
 
 
+@cache
+def _carrier_helper() -> Any:
+    """A helper of ours, which does not follow the evaluation date."""
+    return ql.FuturesRateHelper(100.0, ql.IMM.nextDate(ql.Date(1, 1, 2190)), _carrier())
+
+
 def _helper(place: int) -> Any:
-    blank = ql.RateHelperVector([ql.DepositRateHelper(0.0, _carrier())]).pop()
-    with _viewing(place, blank, 2) as helper:
+    with _viewing(place, ql.RateHelperVector([_carrier_helper()]).pop(), 2) as helper:
         return ql.RateHelperVector([helper]).pop()
 
 

@@ -24,6 +24,7 @@ from qlaift._objects.trades.engines import EngineReader
 from qlaift._objects.trades.instruments import is_instrument, legs_of
 
 _ON_ONE_INDEX = ql.VanillaSwap, ql.OvernightIndexedSwap
+_ibor_index = native(ql.FixedVsFloatingSwap, "iborIndex")
 
 
 @dataclass(eq=False)
@@ -122,9 +123,9 @@ class _Survey:
 
     def _swap_links(self, instrument: Any) -> tuple[int, int] | None:
         """The addresses of a plain swap's discount handle and index, which are all its links; None for other trades."""
-        if not isinstance(instrument, _ON_ONE_INDEX) or (handle := self._engines.of(instrument).discount_curve) is None:
+        if not (isinstance(instrument, _ON_ONE_INDEX) and (link := self._engines.of(instrument).link)):
             return None
-        return memory.address(handle), memory.address(native(ql.FixedVsFloatingSwap, "iborIndex")(instrument.this))
+        return link, memory.address(_ibor_index(instrument.this))
 
     def _discount_curves(self, trade: LinkedTrade) -> list[CurveKey]:
         """A trade's discount curves. Its links are followed, unless an earlier swap has had the same."""

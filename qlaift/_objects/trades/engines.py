@@ -11,6 +11,7 @@ class Engine(NamedTuple):
 
     proxy: Any  # of the base class; None if the instrument has no engine
     discount_curve: Any  # its handle; None for any other engine
+    link: int  # the address of that handle
     dates: tuple[int, int]  # a swap engine's settlement and NPV dates; zero for one left out
 
 
@@ -30,7 +31,7 @@ class EngineReader:
         if engine is None:
             proxy = private_fields.engine_of(instrument)
             handle = private_fields.engine_discount_curve(proxy, self._handles)
-            engine = Engine(proxy, handle, private_fields.swap_engine_dates(proxy))
+            engine = Engine(proxy, handle, memory.address(handle), private_fields.swap_engine_dates(proxy))
             if memory.address(proxy) != target:  # its class keeps the pointer elsewhere
                 return engine
             if proxy is not None:

@@ -25,7 +25,7 @@ from qlaift._objects.native.direct_calls import native
 from qlaift._objects.native.helper_classes import leg_index
 from qlaift._objects.native.probe_pricers import includes_flows_on
 from qlaift._objects.trades import cross_currency, npv_checks
-from qlaift._objects.trades.engines import EngineReader
+from qlaift._objects.trades.engines import Engine, EngineReader
 from qlaift._objects.trades.instruments import (
     OPTION_CLASSES,
     HeldInstrument,
@@ -92,11 +92,12 @@ class TradeReader:
 
         return OptionReader(self._linker)
 
-    def _follow_engine(self, owner: int) -> None:
+    def _follow_engine(self, owner: int) -> Engine:
         engine = self._engines.of(self._instruments[owner])
         self._handles[owner] = engine.discount_curve
         if any(engine.dates):
             self._engine_dates[owner] = engine.dates
+        return engine
 
     def _discount(self, owner: int, indexes: set[int]) -> int:
         handle = self._handles.get(owner)
@@ -109,16 +110,15 @@ class TradeReader:
         self._handles[owner] = handle
         return self._discount(owner, indexes)
 
-    def _as_vanilla(self, owner: int) -> VanillaSwap | None:
+    def _as_vanilla(self, owner: int, engine: Engine) -> VanillaSwap | None:
         """A trade as a swap that can be guessed from its schedules; None for any other."""
         swap = self._instruments[owner]
-        handle = self._handles[owner]
-        if handle is None or owner in self._engine_dates or not is_vanilla(swap):
+        if not engine.link or owner in self._engine_dates or not is_vanilla(swap):
             return None
         index = _ibor_index(swap.this)
-        key = memory.address(handle), memory.address(index), self._held_instruments[owner].discount
+        key = engine.link, memory.address(index), self._held_instruments[owner].discount
         if key not in self._vanilla_numbers:
-            self._vanilla_numbers[key] = self._numbers(owner, index) if handle else None
+            self._vanilla_numbers[key] = self._numbers(owner, index) if engine.discount_curve else None
         numbers = self._vanilla_numbers[key]
         return numbers and VanillaSwap(swap, owner, *numbers)
 
@@ -288,10 +288,7 @@ class TradeReader:
                 if not is_leg and _is_expired(instrument.this):
                     continue
                 live.append(owner)
-                if is_leg:
-                    continue
-                self._follow_engine(owner)
-                if vanilla := self._as_vanilla(owner):
+                if not is_leg and (vanilla := self._as_vanilla(owner, self._follow_engine(owner))):
                     vanilla_swaps.append(vanilla)
             except UnsupportedError:
                 pass  # reading it coupon by coupon meets this again
