@@ -28,7 +28,7 @@ class _Page(NamedTuple):
         return self.trades if self.held == len(self.trades) else self.trades.take(np.flatnonzero(self.is_held))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Ledger:
     """The trades of a book, in the order added. A change makes a new ledger, which shares every untouched page."""
 

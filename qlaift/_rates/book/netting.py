@@ -18,7 +18,7 @@ def distinct_shapes(table: Records) -> tuple[Records, Ints]:
     return np.take(table, firsts), place
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class NettedCoupons:
     """Each row has a nominal of one, with the sums of nominal · rate and nominal · gearing as rate and gearing."""
 

@@ -30,7 +30,7 @@ class Fixings(NamedTuple):
         return np.where(self.dates[at] == dates, self.rates[at], np.nan)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Index:
     """An IBOR or overnight index, with its fixings."""
 
@@ -43,7 +43,7 @@ class Index:
     fixing_days: int = 0  # from a fixing to the start of the period that it is for
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class FixingContext:
     """All that coupons need beside the curves: the date, indexes and fixings. They name those by their places here."""
 

@@ -18,7 +18,7 @@ from qlaift.ad._sparse import ranges
 
 # A point is a curve and a date in one number. L is zero at the point 0.
 DATE_BITS = 17
-LARGEST_DENSE_POINT = 16 << DATE_BITS  # up to it, a flag for every possible point is quicker than sorting
+FLAGS_FOR_ONE_SORTED = 50  # a flag for every possible point is quicker than sorting, unless the points are few
 _KIND_COUNT = max(CouponKind) + 1
 
 
@@ -33,7 +33,7 @@ def split_points(packed: Ints) -> tuple[Ints, Ints]:
 def numbered(*columns: Ints) -> tuple[Ints, list[Ints]]:
     """The distinct points in the columns, ascending, and the columns as positions among them."""
     largest = max(int(column.max(initial=0)) for column in columns)
-    if largest > LARGEST_DENSE_POINT:
+    if largest > FLAGS_FOR_ONE_SORTED * sum(map(len, columns)):
         used, places = np.unique(np.concatenate(columns), return_inverse=True)
         return used, np.split(places, np.cumsum([len(column) for column in columns[:-1]]))
     is_used = np.zeros(largest + 1, bool)

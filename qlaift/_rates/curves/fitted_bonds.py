@@ -39,7 +39,7 @@ def polynomial(parameters: Any, times: Floats) -> Any:
     return 1 + times[:, None] ** (1 + np.arange(len(parameters))) @ parameters
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ExponentialSplines:
     """A polynomial in exp(−κ t). Unless κ is fixed, it is the last parameter."""
 
@@ -51,7 +51,7 @@ class ExponentialSplines:
         return np.exp(-decay * np.outer(times, 1.0 + np.arange(len(sizes)))) @ sizes
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CubicBSplines:
     """A sum of cubic B-splines. The second one's size follows from the others."""
 
@@ -73,7 +73,7 @@ class CubicBSplines:
         return np.delete(splines - np.outer(second, at_zero), 1, axis=1) @ parameters + second
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class BondPrices:
     """Bonds' prices for a face value of one, as matrices on the discount factors at `dates`."""
 
@@ -85,7 +85,7 @@ class BondPrices:
         return product(self.flows, discounts) / product(self.settlements, discounts)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class FittedBonds(Layer):
     """A formula whose parameters minimise the weighted misses of some bonds' prices.
 

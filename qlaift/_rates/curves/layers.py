@@ -49,7 +49,7 @@ class Layer:
         return product(matrix, coefficients)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Interpolated(Layer):
     """A layer with pillars. Its coefficients begin with L at the reference date, zero, and at each pillar."""
 
@@ -87,7 +87,7 @@ class Interpolated(Layer):
         return self.scheme.log_discounts(self.node_times, coefficients, self.times(dates))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class FittedNodes(Interpolated):
     """An interpolated layer whose nodes the calibration solves for."""
 
@@ -97,7 +97,7 @@ class FittedNodes(Interpolated):
         return nodes
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class GivenZeros(Interpolated):
     """An interpolated layer whose nodes are quoted as zero rates."""
 
@@ -112,7 +112,7 @@ class GivenZeros(Interpolated):
         return super().nodes(logs, rates)._replace(first=first)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Turns(Layer):
     """Turn-of-year and similar jumps. Each divides the discount factors after its day by 1 + rate · fraction."""
 
@@ -131,7 +131,7 @@ class Turns(Layer):
         return Sparse.of(np.arange(len(dates)), np.maximum(passed - 1, 0), passed > 0, (len(dates), width))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class JumpFactors(Turns):
     """Jumps that are quoted as their factors. As with a turn, one whose fraction is zero does nothing."""
 
@@ -139,7 +139,7 @@ class JumpFactors(Turns):
         return np.log(rates[self.quotes]) * np.sign(self.fractions)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class BaseCurve(Layer):
     """Another curve's L; for an implied curve, less its L on the date `since`."""
 

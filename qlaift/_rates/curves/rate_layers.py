@@ -15,7 +15,7 @@ from qlaift._rates.matrices import product
 from qlaift.ad._sparse import Sparse
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class FlatRate(Layer):
     """One continuously compounded rate."""
 
@@ -30,7 +30,7 @@ class FlatRate(Layer):
         return Sparse.from_dense(-self.day_count(self.reference, dates)[:, None])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class QuotedRates(Layer):
     """Zero rates or instantaneous forwards on some dates, flat after the last; zero rates before the first too.
 
@@ -66,7 +66,7 @@ class QuotedRates(Layer):
         return matrix(scaled(self.interpolator.weights(self._nodes, interval, fraction), -times), width)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CompoundedRates(Layer):
     """Rates that are added to another curve's zero rates, or to none, as simple or compounded ones."""
 

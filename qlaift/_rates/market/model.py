@@ -28,7 +28,7 @@ MOST_CURVES = 100
 _Nodes = TypeVar("_Nodes", bound=Interpolated)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CurveModel:
     """One curve of a market. Its log discount function is the sum of its layers."""
 
@@ -61,7 +61,7 @@ class CurveModel:
         return [curve for layer in self.layers for curve in layer.base_curves]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MarketModel:
     """A market's curves, quotes, fixings, pairs and volatilities. Building one runs the checks of every source."""
 

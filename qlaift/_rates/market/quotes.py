@@ -104,7 +104,7 @@ def volatility_kind(is_normal: bool, is_smile: bool) -> str:
     return ("normal" if is_normal else "lognormal") + ("_smile" if is_smile else "_vol")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Quotes:
     """A market's quotes, in columns. Unless a quote is direct, its rate is the value of its leg 0 over its leg 1."""
 
