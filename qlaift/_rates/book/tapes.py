@@ -4,10 +4,10 @@ import numpy as np
 
 from qlaift import _tape
 from qlaift._base.errors import InputError
-from qlaift._base.types import Floats, Ints
+from qlaift._base.types import Bools, Floats, Ints, Records
 from qlaift._rates.book.compact import CouponAmounts
 from qlaift._rates.book.trades import ResolvedTrades
-from qlaift._rates.cashflows.coupons import FRAS, CouponKind, as_annuity, joined
+from qlaift._rates.cashflows.coupons import FRAS, NO_INDEX, CouponKind
 from qlaift._rates.cashflows.indexes import FixingContext
 from qlaift._rates.cashflows.missing_fixings import describe_missing
 from qlaift._rates.cashflows.resolve import ResolvedFlows, resolve
@@ -31,27 +31,33 @@ def total_tape(flows: ResolvedFlows, curves: CurveSet, currency: str) -> _tape.T
     return _tape_of(pricer.weights(np.zeros(len(flows.pay), np.int64), 1), pricer, curves)
 
 
+def _units(shapes: Records, floats: Bools) -> Records:
+    """Each shape at a fixed rate of one, followed by each that `floats` on its index alone."""
+    units = np.take(shapes, np.append(np.arange(len(shapes)), np.flatnonzero(floats)))
+    fixed, floating = np.split(units, [len(shapes)])
+    # An FRA's strike is discounted at its fixing, and a flat spread compounds, so neither is an annuity.
+    is_annuity = ~np.isin(fixed["kind"], (*FRAS, CouponKind.FLAT_COMPOUNDING))
+    fixed["kind"][is_annuity] = CouponKind.FIXED
+    fixed["index"][is_annuity] = NO_INDEX
+    fixed["rate"], fixed["gearing"] = 1.0, 0.0
+    floating["rate"], floating["gearing"] = 0.0, 1.0
+    units["nominal"] = 1.0
+    return units
+
+
 def trade_tape(
     trades: ResolvedTrades, fixing_context: FixingContext, curves: CurveSet, currency: str, groups: Ints | None = None
 ) -> _tape.Tape:
     """The value of each trade, or with each trade's number in `groups`, of each group."""
     # A coupon is nominal · rate of its shape's first unit, and if it floats, nominal · gearing of its second.
     floats = trades.shapes["kind"] > CouponKind.FIXED
-    fixed = as_annuity(trades.shapes)
-    floating = np.compress(floats, trades.shapes)
-    # An FRA's strike is discounted at its fixing, and a flat spread compounds, so neither is an annuity.
-    keeps_kind = np.isin(trades.shapes["kind"], (*FRAS, CouponKind.FLAT_COMPOUNDING))
-    fixed[keeps_kind] = trades.shapes[keeps_kind]
-    fixed["rate"], fixed["gearing"] = 1.0, 0.0
-    floating["rate"], floating["gearing"] = 0.0, 1.0
-    units = joined([fixed, floating])
-    units["nominal"] = 1.0
+    units = _units(trades.shapes, floats)
     flows = resolve(units, fixing_context.with_underlyings(trades.underlyings))
     if len(flows.missing.date):
         missing = describe_missing(flows.missing, fixing_context)
         raise InputError(f"fixings are missing: {missing}. {fixing_context.fixings_remedy}")
     pricer = Pricer(flows, curves, currency)
-    second = len(fixed) + np.cumsum(floats) - 1
+    second = len(floats) + np.cumsum(floats) - 1
     unit_weights = pricer.weights(np.arange(len(units)), len(units))
     parts = []
     for first in range(0, max(len(trades), 1), TRADES_AT_ONCE):
