@@ -1,16 +1,16 @@
 """Labelled results, and how they read in a terminal, a notebook and a spreadsheet. Users' text stays text."""
 
-import csv
 import datetime
-import io
 import math
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
+from qlaift import _tape
 from qlaift._base.errors import InputError, suggestion
 from qlaift._base.optional import require
 from qlaift._base.types import Floats
@@ -148,19 +148,28 @@ def as_records(table: Table) -> list[dict[str, Any]]:
     return [dict(zip(table.columns, map(json_value, row), strict=True)) for row in rows_of(table)]
 
 
-def _csv_cells(values: Any) -> list[Any]:
-    cells: list[Any] = values.tolist()
-    if values.dtype.kind == "f" and not np.isnan(values).any():  # ladders by trade are mostly such columns
-        return cells
-    return [spreadsheet_text(cell) if isinstance(cell, str) else json_value(cell) for cell in cells]
+def _csv_cell(value: Any) -> str:
+    if not isinstance(value, str):
+        plain = json_value(value)
+        return "" if plain is None else str(plain)
+    text = spreadsheet_text(value)  # which leaves no line end
+    return '"' + text.replace('"', '""') + '"' if "," in text or '"' in text else text
+
+
+def csv_lines(columns: Iterable[Any]) -> list[str]:
+    """The rows of these arrays as CSV, without line ends. Ladders are most of it, so floats are written together."""
+    parts = []
+    for are_floats, run in groupby(columns, lambda values: values.dtype == np.float64):
+        if are_floats:
+            parts.append(_tape.format_decimals(np.column_stack(list(run))))
+        else:
+            parts += [list(map(_csv_cell, values.tolist())) for values in run]
+    return list(map(",".join, zip(*parts, strict=True)))
 
 
 def as_csv(table: Table) -> str:
-    stream = io.StringIO()
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(map(spreadsheet_text, table.columns))
-    writer.writerows(zip(*map(_csv_cells, table._columns.values()), strict=True))
-    return stream.getvalue()
+    header = ",".join(map(_csv_cell, table.columns))
+    return "\n".join([header, *csv_lines(table._columns.values()), ""])
 
 
 def json_value(value: Any) -> Any:

@@ -1,6 +1,5 @@
 """Writing the chunks, in order, into the result files."""
 
-import csv
 import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,30 +10,25 @@ import numpy as np
 
 from qlaift._base.optional import require
 from qlaift._base.storage import FORMAT_VERSION, replacing
-from qlaift._base.table import matrix_columns, spreadsheet_text
+from qlaift._base.table import csv_lines, matrix_columns
 from qlaift._batch.work import ChunkResult, Reject
 
 Writer = Callable[[ChunkResult], None]
 
 
-def _csv_writer(stream: IO[bytes], header: Iterable[str]) -> Callable[[Iterable[Sequence[Any]]], None]:
-    """Writes the header, and returns a function that writes rows."""
+def _write_csv(stream: IO[bytes], columns: Iterable[Any]) -> None:
+    stream.write("\n".join([*csv_lines(columns), ""]).encode())
 
-    def write(rows: Iterable[Sequence[Any]]) -> None:
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(rows)
-        stream.write(text.getvalue().encode())
 
-    write([list(map(spreadsheet_text, header))])
-    return write
+def _as_columns(rows: Iterable[Sequence[Any]]) -> list[Any]:
+    return [np.array(column, object) for column in zip(*rows, strict=True)]
 
 
 @contextmanager
 def _csv_trades(stream: IO[bytes], names: Sequence[str]) -> Iterator[Writer]:
-    write = _csv_writer(stream, names)
-    yield lambda result: write(
-        [spreadsheet_text(name), spreadsheet_text(book), *values.tolist()]
-        for name, book, values in zip(result.ids, result.books, result.values.T, strict=True)
+    _write_csv(stream, _as_columns([names]))
+    yield lambda result: _write_csv(
+        stream, [np.array(result.ids, object), np.array(result.books, object), *result.values]
     )
 
 
@@ -89,12 +83,10 @@ def result_writer(trades: Path, rejects: Path, quote_ids: Sequence[str]) -> Iter
     names = list(matrix_columns("id", [], {"book": [], "npv": []}, quote_ids, np.empty((0, len(quote_ids)))))
     trade_writer = _csv_trades if trades.suffix == ".csv" else _parquet_trades
     with replacing(trades) as stream, trade_writer(stream, names) as write_trades, replacing(rejects) as reject_stream:
-        write_rejects = _csv_writer(reject_stream, Reject._fields)
+        _write_csv(reject_stream, _as_columns([Reject._fields]))
 
         def write(result: ChunkResult) -> None:
             write_trades(result)
-            write_rejects(
-                [cell if isinstance(cell, int) else spreadsheet_text(cell) for cell in row] for row in result.rejects
-            )
+            _write_csv(reject_stream, _as_columns(result.rejects))
 
         yield write
