@@ -6,13 +6,14 @@ from typing import Any
 from qlaift._api.book import Book
 from qlaift._api.market import market_on
 from qlaift._api.session import MarketSession
-from qlaift._base import collector
+from qlaift._base import collector, heap
 from qlaift._base.errors import InputError
 from qlaift._files.source import FileSource
 from qlaift._files.tables.options import DateOrder, DecimalMark, ReadOptions
 
 
 def load_with(market: str | os.PathLike[str], trades: Any, options: ReadOptions) -> Book:
+    heap.reserve()
     with collector.paused():
         return Book(market_on(MarketSession(FileSource.at(market, options))), trades)
 
