@@ -1,5 +1,7 @@
 # Linear operations: one rule and its transpose serve every sweep.
 
+from libc.stdint cimport int64_t
+
 import numpy as np
 
 
@@ -124,26 +126,34 @@ cdef class Sum(AlongAxis):
         return np.ones(self.length) if self.size == 1 else None
 
 
-cdef class Cumsum(AlongAxis):
+cdef class Cumsum(Linear):
+    """Running sums of rows of `inner` numbers. Run i is from the row edges[i] up to edges[i + 1], and starts afresh."""
+
+    cdef const int64_t[::1] edges
+    cdef Py_ssize_t inner
     cdef double* running
 
-    def __init__(self, tuple operand, tuple shape):
-        AlongAxis.__init__(self, "cumsum", operand, shape, operand[1])
-        self.running = scratch(self.owned, self.inner)
+    def __init__(self, tuple operand, const int64_t[::1] edges, Py_ssize_t inner):
+        Linear.__init__(self, "cumsum", [operand], operand[1])
+        cdef Py_ssize_t runs = edges.shape[0] - 1
+        if runs < 0 or edges[0] != 0 or edges[runs] * inner != self.size or (np.diff(edges) < 0).any():
+            raise ValueError("the runs do not match the operand")
+        self.edges, self.inner = edges, inner
+        self.running = scratch(self.owned, inner)
 
     cdef void apply(self, double* arena) noexcept nogil:
         cdef const double* x = arena + self.operands[0].offset
         cdef double* y = arena + self.offset
         cdef double total
         cdef Py_ssize_t i, j
-        for i in range(self.outer):
+        for i in range(self.edges.shape[0] - 1):
             if self.inner == 1:
                 total = 0.0
-                for j in range(i * self.length, (i + 1) * self.length):
+                for j in range(self.edges[i], self.edges[i + 1]):
                     y[j] = total = total + x[j]
                 continue
             clear(self.inner, self.running)
-            for j in range(i * self.length, (i + 1) * self.length):
+            for j in range(self.edges[i], self.edges[i + 1]):
                 v_axpy(self.inner, 1.0, x + j * self.inner, self.running)
                 copy(self.inner, self.running, y + j * self.inner)
 
@@ -152,21 +162,23 @@ cdef class Cumsum(AlongAxis):
         cdef const double* y = arena + self.offset
         cdef double total
         cdef Py_ssize_t i, j
-        for i in range(self.outer):
+        for i in range(self.edges.shape[0] - 1):
             if self.inner == 1:
                 total = 0.0
-                for j in range((i + 1) * self.length - 1, i * self.length - 1, -1):
+                for j in range(self.edges[i + 1] - 1, self.edges[i] - 1, -1):
                     total += y[j]
                     x[j] += total
                 continue
             clear(self.inner, self.running)
-            for j in range((i + 1) * self.length - 1, i * self.length - 1, -1):
+            for j in range(self.edges[i + 1] - 1, self.edges[i] - 1, -1):
                 v_axpy(self.inner, 1.0, y + j * self.inner, self.running)
                 v_axpy(self.inner, 1.0, self.running, x + j * self.inner)
 
     cdef object local_pattern(self):
         # Each entry is the one before it plus one of the operand, which keeps the pattern short.
         entry = np.arange(self.size)
-        has_previous = entry // max(self.inner, 1) % max(self.length, 1) > 0
+        continues = np.ones(self.edges[self.edges.shape[0] - 1] + 1, bool)
+        continues[np.asarray(self.edges)] = False
+        has_previous = continues[entry // max(self.inner, 1)]
         slots = np.column_stack([self.operands[0].offset + entry, self.offset + entry - self.inner])
         return np.append(0, np.cumsum(1 + has_previous)), slots[np.column_stack([entry >= 0, has_previous])]

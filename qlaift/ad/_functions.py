@@ -159,7 +159,19 @@ def _fold_axis(combine: Callable[..., Any], array: Array, axis: int) -> Array:
 
 def cumsum(array: Array, axis: int | None = None) -> Array:
     shape, axis = ((array.size,), 0) if axis is None else (array.shape, _axis(axis, array.ndim))
-    return emit(lambda slots: _tape.Cumsum(slots[0], _around(shape, axis)), [array], shape)
+    outer, length, inner = _around(shape, axis)
+    return emit(lambda slots: _tape.Cumsum(slots[0], np.arange(outer + 1) * length, inner), [array], shape)
+
+
+def running_sums(values: Any, edges: Ints) -> Any:
+    """The cumulative sums of a plain or taped vector, which start afresh at each of `edges`. The last is its length."""
+    if isinstance(values, Array):
+        return emit(lambda slots: _tape.Cumsum(slots[0], edges, 1), [values], values.shape)
+    sums = np.array(values)
+    for run in np.flatnonzero(np.diff(edges) > 1).tolist():
+        rows = slice(edges[run], edges[run + 1])
+        sums[rows] = values[rows].cumsum()
+    return sums
 
 
 def diff(array: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = None) -> Any:

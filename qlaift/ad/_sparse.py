@@ -1,6 +1,5 @@
 """Constant sparse matrices. SciPy's are accepted too, but importing it would double our start-up time."""
 
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -97,15 +96,14 @@ class Sparse(NamedTuple):
         columns = np.append(self.columns, np.arange(self.width, self.width + size, dtype=np.int32))
         return Sparse(starts, columns, np.append(self.weights, np.ones(size)), self.width + size)
 
-    def differenced(self) -> tuple["Sparse", list[slice]]:
-        """Each row less the one before, where that is much shorter; and the runs of rows to add up again."""
+    def differenced(self) -> tuple["Sparse", Ints]:
+        """Each row less the one before, where that is much shorter; and the edges of the runs to add up again."""
         rows = np.arange(self.height)
         signs = [[1.0], [-1.0]]
         differences = self.sum_rows([rows, rows - 1], signs)
         continues = 3 * np.diff(differences.starts) < 2 * np.diff(self.starts)
         steps = self.sum_rows([rows, np.where(continues, rows - 1, -1)], signs)
-        edges = [*np.flatnonzero(~continues).tolist(), self.height]
-        return steps, [slice(start, stop) for start, stop in pairwise(edges) if stop > start + 1]
+        return steps, np.append(np.flatnonzero(~continues), self.height)
 
     def order_by_pattern(self) -> Ints:
         """An order of the rows that brings like patterns together, which the tape then takes as vectors."""

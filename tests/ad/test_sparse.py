@@ -7,6 +7,8 @@ import pytest
 import scipy.sparse
 
 from qlaift import _tape, ad
+from qlaift._rates.matrices import product
+from qlaift.ad._functions import running_sums
 from qlaift.ad._sparse import Sparse
 from qlaift.ad._transforms import trace
 
@@ -48,9 +50,9 @@ def test_triplets_add_up_in_ascending_columns_without_zeros(height, width, count
 
 def test_products_of_matrices():
     left, right = scattered(40, 300, 900), scattered(300, 200, 2000, 1)
-    product = as_scipy(left.times(right))
-    assert product.has_canonical_format
-    close(product.toarray(), (as_scipy(left) @ as_scipy(right)).toarray())
+    both = as_scipy(left.times(right))
+    assert both.has_canonical_format
+    close(both.toarray(), (as_scipy(left) @ as_scipy(right)).toarray())
     with pytest.raises(ValueError, match="out of range"):
         right.times(left)
 
@@ -69,6 +71,20 @@ def test_rows_are_taken_and_summed():
         matrix.sum_rows([[40]], [[1.0]])
     with pytest.raises(ValueError, match="out of range"):
         matrix.take(np.array([-1]))
+
+
+def test_differenced_rows_add_up_again():
+    dense = np.vstack([np.tril(np.ones((12, 12))), np.eye(12)[:3], np.triu(np.full((12, 12), 2.0))[::-1]])
+    steps, edges = Sparse.from_dense(dense).differenced()
+    assert len(steps.weights) < np.count_nonzero(dense) / 3
+
+    def legs(x):
+        return running_sums(product(steps, np.exp(x)), edges)
+
+    x = np.linspace(0, 1, 12)
+    close(legs(x), dense @ np.exp(x))
+    close(ad.jacobian(legs)(x), dense * np.exp(x))
+    close(ad.grad(lambda x: legs(x).sum())(x), dense.sum(axis=0) * np.exp(x))
 
 
 def test_equal_patterns_are_brought_together():

@@ -10,6 +10,7 @@ from qlaift._rates.market.quote_flows import QuoteFlows
 from qlaift._rates.market.quotes import Quotes
 from qlaift._rates.market.state import CurveSet
 from qlaift._rates.matrices import product
+from qlaift.ad._functions import running_sums
 from qlaift.ad._sparse import Sparse
 
 
@@ -30,17 +31,11 @@ class ImpliedRates:
         rows = [chosen, quote_count + chosen, 2 * quote_count + chosen[gaps], 3 * quote_count + chosen[gaps]]
         legs = coupons_of_legs.take(np.concatenate(rows)).times(self._pricer.weights(np.arange(distinct), distinct))
         # A swap's flows are mostly those of the next shorter one, so legs are running sums of what each adds.
-        self._steps, self._runs = legs.differenced()
+        self._steps, self._edges = legs.differenced()
 
     def legs(self, state: Any) -> tuple[Any, Any]:
         """The numerator and the denominator of each implied rate: the values of the quote's legs 0 and 1."""
-        steps = product(self._steps, self._pricer.terms(state))
-        parts = list[Any]()
-        done = 0
-        for run in self._runs:
-            parts += [steps[done : run.start], np.cumsum(steps[run])]
-            done = run.stop
-        values = np.concatenate([*parts, steps[done:]])
+        values = running_sums(product(self._steps, self._pricer.terms(state)), self._edges)
         count = self._count
         balance, annuity = values[:count], values[count : 2 * count]
         gaps = (len(values) - 2 * count) // 2
