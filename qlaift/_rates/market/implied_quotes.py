@@ -21,15 +21,13 @@ class ImpliedRates:
         self._pricer = Pricer(flows.distinct, curves)
         self._count = len(chosen)
         quote_count = len(quotes.ids)
-        owners = quotes.owners
-        sides = quotes.coupons["leg"].astype(int)
-        distinct = len(flows.distinct.pay)
-        coupons_of_legs = Sparse.of(owners + quote_count * sides, flows.place, 1.0, (4 * quote_count, distinct))
         # The gap between two par rates has legs 2 and 3 too, whose ratio is taken off.
-        gaps = np.flatnonzero(np.isin(chosen, owners[sides == 2]))
+        has_leg = np.diff(quotes.leg_sums.starts) > 0
+        gaps = np.flatnonzero(has_leg[2 * quote_count + chosen])
         self._gaps = Sparse.of(gaps, np.arange(len(gaps)), np.ones(len(gaps)), (len(chosen), len(gaps)))
         rows = [chosen, quote_count + chosen, 2 * quote_count + chosen[gaps], 3 * quote_count + chosen[gaps]]
-        legs = coupons_of_legs.take(np.concatenate(rows)).times(self._pricer.weights(np.arange(distinct), distinct))
+        distinct = quotes.leg_sums.width
+        legs = quotes.leg_sums.take(np.concatenate(rows)).times(self._pricer.weights(np.arange(distinct), distinct))
         # A swap's flows are mostly those of the next shorter one, so legs are running sums of what each adds.
         self._steps, self._edges = legs.differenced()
 

@@ -16,6 +16,7 @@ from qlaift._rates.cashflows.missing_fixings import require_fixings
 from qlaift._rates.cashflows.resolve import resolve
 from qlaift._rates.curves.bond_yields import BondFlows, BondYields
 from qlaift._rates.market.quote_flows import DistinctCoupons, QuoteFlows
+from qlaift.ad._sparse import Sparse
 
 BASIS_POINT = 1e-4
 LARGEST_BARE_RATE = 0.5
@@ -142,6 +143,15 @@ class Quotes:
     def owners(self) -> Ints:
         """The quote of each coupon."""
         return self.coupons["owner"].astype(np.int64)
+
+    @cached_property
+    def leg_sums(self) -> Sparse:
+        """The matrix that adds up the distinct coupons into every quote's leg 0, then every leg 1, and so on to 3."""
+        count = len(self.ids)
+        table, place = self.distinct_coupons
+        return Sparse.of(
+            self.owners + count * self.coupons["leg"].astype(np.int64), place, 1.0, (4 * count, len(table))
+        )
 
     @cached_property
     def indexes_used(self) -> list[tuple[int, int]]:
