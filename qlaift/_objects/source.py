@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import QuantLib as ql
 
-from qlaift._base import collector, versions
+from qlaift._base import collector, heap, versions
 from qlaift._base.errors import InputError, naming, warn
 from qlaift._base.types import Floats
 from qlaift._base.words import currency_code
@@ -71,6 +71,7 @@ class ObjectSource:
         """With `other_curves`, even none, the market also has those and every curve that its trades are linked to."""
         versions.OBJECTS.require("reading QuantLib objects")
         memory.require_known_layout()
+        heap.reserve()
         refuse_repeats("curve names", [options.name for options in curve_options])
         self.allow_large_rates = allow_large_rates
         self._terms = MarketTerms(
