@@ -32,6 +32,7 @@ _ROLLS = {
 }
 _BOND_BASIS, _EUROBOND_BASIS = "30/360 (Bond Basis)", "30E/360 (Eurobond Basis)"
 _US = "30/360 (US)"
+_SPARE_DAYS = 400  # by which a table grows beyond need: enough to go from the end of a year's period to its fixing
 
 
 def serials(dates: Any) -> Ints:
@@ -114,18 +115,19 @@ class Calendar:
         reach = 3 * margin + 20
         dates = np.asarray(dates)
         low, high = int(dates.min()) - reach, int(dates.max()) + reach
+        if self._low <= low and high <= self._high:
+            return self._days
         if low < serial(EARLIEST) or high >= serial(LATEST):
             raise InputError(
                 f"{iso(np.min(dates) if low < serial(EARLIEST) else np.max(dates))} is too near the end of "
                 f"QuantLib's dates, which run from {EARLIEST} to {LATEST}."
             )
-        if low < self._low or high > self._high:
-            low = self._low if low >= self._low else max(low - 365, serial(EARLIEST))
-            high = self._high if high <= self._high else min(high + 365, serial(LATEST) - 1)
-            parts = [(low, high)] if self._low > self._high else [(low, self._low - 1), (self._high + 1, high)]
-            before, *after = (self._between(*part) for part in parts)
-            self._days, self._low, self._high = np.concatenate([before, self._days, *after]), low, high
-            self._counts = np.cumsum(np.bincount(self._days - low + 1, minlength=high - low + 2))
+        low = self._low if low >= self._low else max(low - _SPARE_DAYS, serial(EARLIEST))
+        high = self._high if high <= self._high else min(high + _SPARE_DAYS, serial(LATEST) - 1)
+        parts = [(low, high)] if self._low > self._high else [(low, self._low - 1), (self._high + 1, high)]
+        before, *after = (self._between(*part) for part in parts)
+        self._days, self._low, self._high = np.concatenate([before, self._days, *after]), low, high
+        self._counts = np.cumsum(np.bincount(self._days - low + 1, minlength=high - low + 2))
         return self._days
 
     def _between(self, low: int, high: int) -> Ints:

@@ -1,6 +1,7 @@
 """Coupons and fixings, resolved into terms that depend on log discount factors L alone."""
 
 from collections.abc import Callable
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,7 +36,8 @@ def numbered(*columns: Ints) -> tuple[Ints, list[Ints]]:
     largest = max(int(column.max(initial=0)) for column in columns)
     if largest > FLAGS_FOR_ONE_SORTED * sum(map(len, columns)):
         used, places = np.unique(np.concatenate(columns), return_inverse=True)
-        return used, np.split(places, np.cumsum([len(column) for column in columns[:-1]]))
+        edges = accumulate(map(len, columns), initial=0)
+        return used, [places[start:stop] for start, stop in pairwise(edges)]
     is_used = np.zeros(largest + 1, bool)
     for column in columns:
         is_used[column] = True
