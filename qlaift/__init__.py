@@ -70,8 +70,9 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'qlaift' has no attribute {name!r}")
     if "_ORE" in sys.modules or "ORE" in sys.modules:
         _warn(_BESIDE_ORE)
-    with _collector.paused():
-        return getattr(import_module(f"qlaift.{_LAZY[name]}"), name)
+    module = f"qlaift.{_LAZY[name]}"
+    with _collector.importing(module):
+        return getattr(import_module(module), name)
 
 
 def __dir__() -> list[str]:

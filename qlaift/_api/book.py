@@ -69,7 +69,7 @@ class Book:
         self._files: tuple[str, ...] = ()
         self._fallback = Fallbacks()
         with self._session.lock:
-            self._position = Position.of(self._session.refresh())
+            self._position = Position.empty(self._session.refresh())
             self.add(trades, discount=discount, fallback=fallback, quantities=quantities)
 
     def _position_on(self, calibration: Calibration) -> Position:

@@ -33,7 +33,7 @@ class Market:
         volatilities: Mapping[str, Any] | None = None,
         allow_large_rates: bool = False,
     ) -> None:
-        with collector.paused():
+        with collector.importing("qlaift._objects.source"):
             from qlaift._objects.source import ObjectSource  # a market from files need not wait for it
 
         source = ObjectSource(parsed_options(curves), currency, fx or {}, allow_large_rates, volatilities)

@@ -1,13 +1,14 @@
 """Holding off Python's garbage collector."""
 
 import gc
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 
 @contextmanager
 def paused() -> Iterator[None]:
-    """For work that makes many objects and no cycles to free, such as an import.
+    """For work that makes many objects and no cycles to free, such as a load.
 
     It would otherwise set off a full collection, which walks all of QuantLib's classes and the user's objects.
     """
@@ -18,3 +19,17 @@ def paused() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
+
+
+@contextmanager
+def importing(module: str) -> Iterator[None]:
+    """For the import of one of our large modules. Its objects last, so the first time they skip the young generations.
+
+    The collector would otherwise walk them all twice, on their way to the oldest.
+    """
+    is_new = module not in sys.modules
+    with paused():
+        yield
+        if is_new and not gc.get_freeze_count():  # or this would thaw what the user has frozen
+            gc.freeze()
+            gc.unfreeze()

@@ -59,8 +59,7 @@ class Ledger:
         return sum(int(np.count_nonzero(np.diff(page.trades.starts)[page.is_held] == 0)) for page in self._pages)
 
     def trades(self) -> ResolvedTrades:
-        parts = [page.held_trades() for page in self._pages]
-        return parts[0] if len(parts) == 1 else ResolvedTrades.joined(parts)
+        return ResolvedTrades.joined([page.held_trades() for page in self._pages])
 
     def plus(self, trades: ResolvedTrades) -> "Ledger":
         pages = [*self._pages, _Page.of(trades)]

@@ -68,13 +68,16 @@ class Position:
     _cancelled: float = 0.0  # the gross nominal removed since everything was last netted anew
 
     @staticmethod
-    def of(
-        calibration: Calibration, fixing_context: FixingContext | None = None, ledger: Ledger | None = None
-    ) -> "Position":
-        """Trades that have their coupons already; none by default."""
-        ledger = ledger or Ledger()
+    def empty(calibration: Calibration) -> "Position":
+        fixing_context = calibration.model.fixing_context
+        held = np.zeros(len(fixing_context.currencies))
+        return Position(calibration, fixing_context, _currency(calibration, held), Ledger(), (), held, 0.0)
+
+    @staticmethod
+    def of(calibration: Calibration, fixing_context: FixingContext, ledger: Ledger) -> "Position":
+        """Trades that have their coupons already."""
         trades = ledger.trades()
-        fixing_context = (fixing_context or calibration.model.fixing_context).with_underlyings(trades.underlyings)
+        fixing_context = fixing_context.with_underlyings(trades.underlyings)
         netted = trades.netted()
         held = _by_discount(netted, fixing_context)
         bare = Position(
@@ -128,7 +131,7 @@ class Position:
         self, calibration: Calibration, parts: Iterable[ResolvedTrades], fixing_context: FixingContext
     ) -> "Position":
         """This position on another calibration. `parts` are its trades in order, newly read from their origins."""
-        return Position.of(calibration).plus([ResolvedTrades.joined(parts).times(self.quantities)], fixing_context)
+        return Position.empty(calibration).plus([ResolvedTrades.joined(parts).times(self.quantities)], fixing_context)
 
     def with_fixings(self, calibration: Calibration) -> "Position":
         """This position on a calibration with the same curves, whose market has further or corrected fixings."""

@@ -57,6 +57,9 @@ class ResolvedTrades:
     @staticmethod
     def joined(parts: Iterable["ResolvedTrades"]) -> "ResolvedTrades":
         """All of `parts`, in order. Only one is needed at a time, so they may come from a generator."""
+        if isinstance(parts, list) and len(parts) == 1:
+            only: ResolvedTrades = parts[0]
+            return only
         shapes = coupons(0)
         labels = []
         underlyings: dict[int, Records] = {}
