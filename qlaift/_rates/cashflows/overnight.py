@@ -33,6 +33,21 @@ class ObservedDays(NamedTuple):
     missing: Ints
 
 
+def _fixed_logs(days: Ints, index: Index, fixing_context: FixingContext) -> Floats:
+    """ln of the growth at each fixing that is due among some business days; NaN where it is missing.
+
+    The days run on to the end of the last fixing's period.
+    """
+    asof, lag = fixing_context.asof, index.fixing_days
+    due = min(len(days) - lag - 1, int(days.searchsorted(asof, "right")))
+    if due <= 0:
+        return np.empty(0)
+    rates = index.fixings.on(days[:due])
+    if np.isnan(rates[-1]) and days[due - 1] == asof and not fixing_context.needs_todays_fixing:
+        due -= 1
+    return np.log1p(rates[:due] * index.day_count(days[lag : lag + due], days[lag + 1 : lag + due + 1]))
+
+
 def telescoping(
     table: Records, until: Ints, index: Index, fixing_context: FixingContext
 ) -> tuple[Bools, Floats, Floats, Ints, Ints]:
@@ -49,19 +64,11 @@ def telescoping(
     # From here on places are those of fixing dates. One table of growth serves every coupon that has begun.
     low, high = low - lookback, high - lookback
     first = int(low.min())
-    fixed = np.arange(first, max(first, min(int(high.max()), int(np.searchsorted(days, fixing_context.asof, "right")))))
-    rates = index.fixings.on(days[fixed])
-    if (
-        len(fixed)
-        and np.isnan(rates[-1])
-        and days[fixed[-1]] == fixing_context.asof
-        and not fixing_context.needs_todays_fixing
-    ):
-        fixed, rates = fixed[:-1], rates[:-1]
-    logs = np.log1p(rates * index.day_count(days[fixed + lag], days[fixed + lag + 1]))
+    logs = _fixed_logs(days[first : int(high.max()) + lag + 1], index, fixing_context)
     is_missing = np.isnan(logs)
-    sums, missing = (np.concatenate([[0], each.cumsum()]) for each in (np.where(is_missing, 0.0, logs), is_missing))
-    since, now = (np.minimum(each - first, len(fixed)) for each in (low, high))
+    sums, missing = np.zeros((2, len(logs) + 1))
+    sums[1:], missing[1:] = np.where(is_missing, 0.0, logs).cumsum(), is_missing.cumsum()
+    since, now = (np.minimum(each - first, len(logs)) for each in (low, high))
     whole &= missing[now] == missing[since]
     low, high, since, now = low[whole] + lag, high[whole] + lag, since[whole], now[whole]
     return (
