@@ -15,21 +15,31 @@ YEARS = [1, 2, 3, 4, 5, 7, 10, 12, 15, 20, 25, 30]
 pytestmark = pytest.mark.filterwarnings("ignore:trade #0 is worth")
 
 
-@pytest.fixture
-def book(quantlib_settings, monkeypatch):
-    """A bond on a curve whose yields rise by 1 bp in thirty years."""
-    quantlib_settings.evaluationDate = TODAY
-    monkeypatch.setattr("qlaift._validation.compare.SWEPT_BUCKETS", 0)
-    monkeypatch.setattr(run, "check_measures", lambda book: MeasureChecks([], None, []))
+def bond_on_fitted_curve(rise, guess):
+    """The curve's yields rise by `rise` in thirty years."""
     quotes = Quotes()
     helpers = []
     for years in YEARS:
         bond = fixed_bond(years, 100.0)
-        price = bond.cleanPrice(0.03 + 1e-4 * years / 30, BOND_BASIS, ql.Compounded, ql.Annual)
+        price = bond.cleanPrice(0.03 + rise * years / 30, BOND_BASIS, ql.Compounded, ql.Annual)
         helpers.append(ql.BondHelper(quotes(price), bond))
-    solver = 1e-12, 10000, ql.Array([0.03, 0.0, 0.0, 0.3]), 0.01
+    solver = 1e-12, 10000, ql.Array(guess), 0.01
     curve = ql.FittedBondDiscountCurve(TODAY, helpers, ql.Actual365Fixed(), ql.NelsonSiegelFitting(), *solver)
-    return qlaift.from_quantlib(fixed_bond(8, handle=handle_of(curve)))
+    return fixed_bond(8, handle=handle_of(curve))
+
+
+@pytest.fixture
+def book(quantlib_settings, monkeypatch):
+    quantlib_settings.evaluationDate = TODAY
+    monkeypatch.setattr("qlaift._validation.compare.SWEPT_BUCKETS", 0)
+    monkeypatch.setattr(run, "check_measures", lambda book: MeasureChecks([], None, []))
+    return qlaift.from_quantlib(bond_on_fitted_curve(1e-4, [0.03, 0.0, 0.0, 0.3]))
+
+
+def test_a_fit_that_the_prices_barely_determine_is_warned_of(quantlib_settings):
+    quantlib_settings.evaluationDate = TODAY
+    with pytest.warns(qlaift.QlaiftWarning, match="barely determine"):
+        qlaift.from_quantlib(bond_on_fitted_curve(0.0, [0.03, -0.01, 0.01, 1.0]))
 
 
 def test_smaller_bumps_confirm_its_deltas(book):

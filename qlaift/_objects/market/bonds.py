@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from qlaift._base.errors import NonFiniteError, SolveError, UnsupportedError
+from qlaift._base.errors import NonFiniteError, SolveError, UnsupportedError, warn
 from qlaift._base.types import Floats, Ints
 from qlaift._dates.time import DayCount
 from qlaift._objects.links.user_curves import SAMPLE_IT, UserCurve
@@ -140,18 +140,32 @@ def _starts(layer: FittedBonds) -> Iterator[FittedBonds]:
         yield replace(layer, start=start, may_lack_hump=not lacks_hump)
 
 
+def _minimum(layer: FittedBonds, quoted: Floats) -> Floats | None:
+    """The parameters that the solver reaches from the layer's start; None if it fails."""
+    with np.errstate(all="ignore"), suppress(SolveError, NonFiniteError):
+        found: Floats = replace(layer, quotes=np.arange(len(quoted))).coefficients(quoted)
+        return found
+    return None
+
+
 def _at_minimum(layer: FittedBonds, quoted: Floats) -> FittedBonds | None:
     """The layer with the first minimum found as its start, among those that fit no worse than QuantLib's solution."""
     weights = layer.weights_at(quoted)
     with np.errstate(all="ignore"):
         largest = np.linalg.norm(weights * layer.misses(layer.start, quoted)) * (1 + 1e-9) + 1e-15
         for trial in _starts(layer):
-            with suppress(SolveError, NonFiniteError):
-                found = replace(trial, quotes=np.arange(len(quoted))).coefficients(quoted)
-                has_run_off = layer.function is fitted_bonds.nelson_siegel and abs(found[:3]).max() > LARGEST_SIZE
-                if not has_run_off and np.linalg.norm(weights * layer.misses(found, quoted)) <= largest:
-                    return replace(trial, start=found)
+            if (found := _minimum(trial, quoted)) is None:
+                continue
+            has_run_off = layer.function is fitted_bonds.nelson_siegel and abs(found[:3]).max() > LARGEST_SIZE
+            if not has_run_off and np.linalg.norm(weights * layer.misses(found, quoted)) <= largest:
+                return replace(trial, start=found)
     return None
+
+
+def _is_degenerate(layer: FittedBonds, quoted: Floats) -> bool:
+    """Whether the fit has a hump, and yet converges only with the residuals that are meant for one without."""
+    has_hump = layer.may_lack_hump and abs(layer.start[2]) >= NO_HUMP
+    return bool(has_hump) and _minimum(replace(layer, may_lack_hump=False), quoted) is None
 
 
 def fitted_bonds_layer(user_curve: UserCurve, quotes: Ints) -> FittedBonds:
@@ -178,5 +192,11 @@ def fitted_bonds_layer(user_curve: UserCurve, quotes: Ints) -> FittedBonds:
         raise UnsupportedError(
             f"near QuantLib's solution its bonds' prices have no best fit that determines all {len(layer.start)} "
             f"parameters of {method.name}, and so no deltas. Use a method with fewer, or another guess. {SAMPLE_IT}"
+        )
+    if _is_degenerate(converged, quoted):
+        warn(
+            f"curve {user_curve.name}: its bonds' prices barely determine the parameters of {method.name}. Its deltas "
+            "hold only for tiny moves, and after a move its refit may fail or stop short of the best fit. Give the "
+            "curve another guess, or use a method with fewer parameters."
         )
     return converged
