@@ -59,11 +59,15 @@ class _MarketCheck(NamedTuple):
     def renewed(self, fit: Fit) -> "_MarketCheck":
         """This check if `fit` is within its leeway, or else a new one."""
         is_near = fit.curves is self.fit.curves and (abs(fit.values - self.fit.values) <= self.leeway).all()
-        if is_near and fit.model is not self.fit.model:  # a fixing can move the curves though no quote has moved
-            nodes = fit.curves.node_positions
-            zero_moves = abs(fit.state[nodes] - self.fit.state[nodes]) / fit.curves.node_times
-            is_near = (zero_moves <= _leeway(self.warnings) * BASIS_POINT).all()
-        return self if is_near else _MarketCheck.on(fit)
+        holds = is_near and (fit.model is self.fit.model or self._outlasts_fixings(fit))
+        return self if holds else _MarketCheck.on(fit)
+
+    def _outlasts_fixings(self, fit: Fit) -> bool:
+        """Whether new fixings leave the nodes within the leeway, and are not of FX, whose fixings it judges."""
+        nodes = fit.curves.node_positions
+        zero_moves = abs(fit.state[nodes] - self.fit.state[nodes]) / fit.curves.node_times
+        has_same_fx = fit.model.fixing_context.fx_fixings is self.fit.model.fixing_context.fx_fixings
+        return has_same_fx and bool((zero_moves <= _leeway(self.warnings) * BASIS_POINT).all())
 
 
 def _npv(book: Book) -> float:

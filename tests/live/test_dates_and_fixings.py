@@ -183,3 +183,12 @@ def test_a_fixing_that_ends_a_quote_takes_its_pillar_away(tmp_path):
     assert not session.take([Tick("a line", fixings=rows)])
     assert "SIX-swap-6M has expired" in session.warnings[0]
     assert_as_loaded(session, market, trades, rows, tmp_path / "later")
+
+
+def test_an_inverted_fx_fixing_is_warned_of_until_it_is_corrected(tmp_path):
+    session = LiveSession(qlaift.load(*few_trades("g3-xccy", tmp_path)), "exact")
+    assert not session.take([Tick("a line", fixings=fixings("2026-12-15", GBPUSD=0.75))])
+    assert "wrong way round" in " ".join(session.warnings)
+    with pytest.warns(qlaift.QlaiftWarning, match="is changed to"):
+        assert not session.take([Tick("a line", fixings=fixings("2026-12-15", GBPUSD=1.333))])
+    assert "wrong way round" not in " ".join(session.warnings)
