@@ -12,24 +12,27 @@ def paused() -> Iterator[None]:
 
     It would otherwise set off a full collection, which walks all of QuantLib's classes and the user's objects.
     """
-    was_enabled = gc.isenabled()
+    if not gc.isenabled():  # by the user, or by another thread that will enable it again
+        yield
+        return
     gc.disable()
     try:
         yield
     finally:
-        if was_enabled:
-            gc.enable()
+        gc.enable()
 
 
 @contextmanager
 def importing(module: str) -> Iterator[None]:
-    """For the import of one of our large modules. Its objects last, so the first time they skip the young generations.
+    """For the import of one of our large modules. Its objects last, so they skip the young generations.
 
     The collector would otherwise walk them all twice, on their way to the oldest.
     """
-    is_new = module not in sys.modules
+    if module in sys.modules:
+        yield
+        return
     with paused():
         yield
-        if is_new and not gc.get_freeze_count():  # or this would thaw what the user has frozen
+        if not gc.get_freeze_count():  # or this would thaw what the user has frozen
             gc.freeze()
             gc.unfreeze()

@@ -1,9 +1,12 @@
 """Importing and loading leave the garbage collector as the user set it."""
 
+import gc
 import subprocess
 import sys
 
 import pytest
+
+from qlaift._base import collector
 
 
 @pytest.mark.parametrize("setting", ["pass", "gc.disable()", "gc.freeze()"])
@@ -24,3 +27,12 @@ gc.collect()
 assert garbage() is None
 """
     subprocess.run([sys.executable, "-c", program, *desk], check=True)
+
+
+def test_a_pause_within_another_threads_never_disables_the_collector(monkeypatch):
+    """The other thread could enable it just before, and nobody would enable it again."""
+    with collector.paused():
+        monkeypatch.setattr(gc, "disable", lambda: pytest.fail("it was disabled twice"))
+        with collector.paused():
+            assert not gc.isenabled()
+    assert gc.isenabled()
