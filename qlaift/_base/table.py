@@ -164,7 +164,7 @@ def csv_lines(columns: Iterable[Any]) -> list[str]:
             parts.append(_tape.format_decimals(np.column_stack(list(run))))
         else:
             parts += [list(map(_csv_cell, values.tolist())) for values in run]
-    return list(map(",".join, zip(*parts, strict=True)))
+    return [",".join(cells) or '""' for cells in zip(*parts, strict=True)]  # readers skip a blank line
 
 
 def as_csv(table: Table) -> str:

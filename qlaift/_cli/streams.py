@@ -26,10 +26,17 @@ class _Pipe(io.FileIO):
             raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE)) from None
 
 
+def _is_pipe(stream: TextIO) -> bool:
+    try:
+        return stat.S_ISFIFO(os.fstat(stream.fileno()).st_mode)
+    except OSError:  # a program that runs us may have put a stream without a file in its place
+        return False
+
+
 def _usable(stream: TextIO | None, outlasts_reader: bool) -> TextIO:
     if stream is None:  # a scheduler may start us with it closed
         return open(os.devnull, "w")
-    if stat.S_ISFIFO(os.fstat(stream.fileno()).st_mode):
+    if _is_pipe(stream):
         pipe = io.BufferedWriter(_Pipe(stream.fileno(), outlasts_reader))
         return io.TextIOWrapper(pipe, stream.encoding, stream.errors, line_buffering=True)
     return stream

@@ -21,6 +21,7 @@ def test_cells_are_written_as_the_csv_module_writes_them():
     rows = [[None if cell != cell else cell for cell in row] for row in zip(*map(list, columns.values()), strict=True)]
     csv.writer(written, lineterminator="\n").writerows([columns, *([_plain(cell) for cell in row] for row in rows)])
     assert as_csv(Table("", columns)) == written.getvalue()
+    assert as_csv(Table("", {"x": np.array([np.nan, 1.0])})) == 'x\n""\n1.0\n'
 
 
 def test_every_number_is_written_as_repr_writes_it():

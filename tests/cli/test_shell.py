@@ -43,6 +43,15 @@ def test_a_batch_whose_reader_has_gone_finishes_and_keeps_its_status(desk, tmp_p
     assert json.loads((tmp_path / "night" / "summary.json").read_text())["priced"] == len(TRADES)
 
 
+def test_the_program_runs_with_a_standard_output_that_is_no_file():
+    program = (
+        "import atexit, io, runpy, sys; sys.stdout = io.StringIO(); sys.argv[1:] = ['--version']\n"
+        "atexit.register(lambda: print(sys.stdout.getvalue(), file=sys.__stdout__))\n"
+        "runpy.run_module('qlaift', run_name='__main__')"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program]).startswith(b"qlaift ")
+
+
 def test_wildcards_are_expanded(desk, tmp_path, capfd):
     (folder := tmp_path / "books [1]").mkdir()
     write_csv(folder / "b.csv", TRADES[1:])
