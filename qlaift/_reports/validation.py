@@ -3,6 +3,7 @@
 import textwrap
 from typing import Any
 
+from qlaift._base.errors import counted
 from qlaift._base.table import aligned, escape_controls, shown
 from qlaift._measures.totals import units_text
 from qlaift._reports.curves import fit_text
@@ -24,7 +25,7 @@ def verdict(report: Json) -> str:
     failed = sum(not check["passed"] for check in report["checks"])
     count = len(report["warnings"])
     checks = f"FAILED: {failed} of" if failed else "PASSED: all"
-    warnings = f", with {count} warning{'s' * (count > 1)}" if count else ""
+    warnings = f", with {counted(count, 'warning')}" if count else ""
     return f"{checks} {len(report['checks'])} checks{warnings}"
 
 
@@ -73,7 +74,7 @@ def sampled(report: Json) -> str:
 
 def reconciliation(against: Json) -> str:
     return (
-        f"{against['matched']:,} trade{'s' * (against['matched'] != 1)} matched by id with {against['name']}. "
+        f"{counted(against['matched'], 'trade')} matched by id with {against['name']}. "
         f"In all, ours less theirs is {shown(against['difference'])}."
     )
 

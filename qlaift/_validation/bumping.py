@@ -55,6 +55,7 @@ def bump(fit: Fit, position: Position, source: Source, plan: BumpPlan, meanwhile
     """Carries out the plan on QuantLib's bootstrap where that is possible and succeeds, and otherwise on a refit.
 
     `meanwhile` is this process's other work. A large job calls it first, while any workers are already bumping.
+    A small job never calls it, so the caller makes sure that it is done once.
     """
 
     def share(failure: str | None) -> AbstractContextManager[SharedRuns]:

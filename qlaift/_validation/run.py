@@ -8,7 +8,7 @@ from typing import Any
 
 from qlaift._api.book import Book, PricingInputs, pricing_inputs
 from qlaift._api.session import read_options
-from qlaift._base.errors import InputError, collected_warnings
+from qlaift._base.errors import InputError, collected_warnings, counted
 from qlaift._base.storage import as_json, file_hash, versions, write_text
 from qlaift._base.versions import VALIDATION
 from qlaift._files.source import FileSource
@@ -110,7 +110,7 @@ def _unchecked_inputs(reading: Json | None) -> list[str]:
         return []
     unread = [f"the terms of {name}, which could not be read a second time" for name in reading["unread"]]
     count = reading["unknown_spellings"]
-    unknown = [f"{count:,} cell{'s' * (count > 1)} whose spelling the second reader does not know"] if count else []
+    unknown = [f"{counted(count, 'cell')} whose spelling the second reader does not know"] if count else []
     return [*unread, *unknown, *reading["unchecked"]]
 
 

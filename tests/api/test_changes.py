@@ -22,10 +22,11 @@ FITS = {
 
 
 def random_trade(rng, name):
-    start = np.datetime64("2026-12-15") + rng.randint(-300, 400)
+    start = np.datetime64("2026-12-15") + np.timedelta64(rng.randint(-300, 400), "D")
     terms = {"notional": rng.choice([1e6, 5e7, 1e8]), "direction": rng.choice(["pay", "receive"])}
     terms |= {"book": rng.choice("ab"), "float_frequency": rng.choice(["", "1M"]), "rate": rng.uniform(0.01, 0.04)}
-    return trade(name, start, start + rng.randint(100, 6000), rng.choice(["ESTR", "EURIBOR6M"]), **terms)
+    maturity = start + np.timedelta64(rng.randint(100, 6000), "D")
+    return trade(name, start, maturity, rng.choice(["ESTR", "EURIBOR6M"]), **terms)
 
 
 def loaded(folder, options, values, trades):

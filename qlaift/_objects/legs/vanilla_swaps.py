@@ -21,6 +21,7 @@ from qlaift.ad._sparse import ranges
 _SWAP = ql.FixedVsFloatingSwap
 _OIS = ql.OvernightIndexedSwap
 _averaging_method = native(_OIS, "averagingMethod")
+_ibor_index = native(_SWAP, "iborIndex")
 
 
 class VanillaSwap(NamedTuple):
@@ -36,6 +37,11 @@ def is_vanilla(swap: Any) -> bool:
     return isinstance(swap, ql.VanillaSwap) or (
         isinstance(swap, _OIS) and _averaging_method(swap.this) == ql.RateAveraging.Compound
     )
+
+
+def index_of(swap: Any) -> Any:
+    """The index of a swap's floating leg."""
+    return _ibor_index(swap.this)
 
 
 def _call_on_all(kind: type, method: str, objects: Iterable[Any]) -> Iterator[Any]:

@@ -47,7 +47,7 @@ def _helper_handles(helper: Any) -> Iterator[Any]:
     if kind == "bond":
         indexes = leg_indexes(helper.bond().cashflows())
     elif kind == "basis" or kind in helper_classes.CURRENCY_SWAPS:
-        # A helper's leg has one index, but for its stubs, which only an exchange of notionals can precede or follow.
+        # Only a stub can be on another index, and it is among the first or last three flows.
         legs = [leg_indexes(flows[:3] + flows[-3:]) for flows in map(helper.swap().leg, (0, 1))]
         indexes = legs[0] + legs[1]
         if (fitted := helper_classes.fitted_index(helper)) is not None:

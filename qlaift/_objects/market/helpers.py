@@ -86,7 +86,7 @@ def place(name: str, helper: Any, curve: int, index: int, linker: Linker) -> Pla
     return PlacedHelper(name, helper, kind, curve, index, named, handle)
 
 
-def _rows_of(owners: list[int], table: Records) -> Records:
+def _owned_by(owners: list[int], table: Records) -> Records:
     return np.compress(is_among(table["owner"], owners), table)
 
 
@@ -227,7 +227,7 @@ class HelperReader:
         checked = [k for k in functions if k not in lacking]
         if not checked:
             return {}
-        table = _rows_of(checked, table)
+        table = _owned_by(checked, table)
         fixing_context = replace(fixing_context, currencies=(*fixing_context.currencies, ""))
         values, (implied,) = ExternalPricer(table, fixing_context).values(curves, calls(functions[k] for k in checked))
         legs = totals(2 * np.searchsorted(checked, table["owner"]) + table["leg"], values, 2 * len(checked))
@@ -245,9 +245,9 @@ class HelperReader:
     ) -> dict[int, Records]:
         """Some helpers' coupons, checked. A guess that QuantLib does not bear out is read again, coupon by coupon."""
         swaps = {k: self._placed_helpers[k] for k in numbers if self._placed_helpers[k].kind in _SWAPS}
-        table = swap_quotes(swaps, _rows_of(list(swaps), flows), guessed) if swaps else coupons(0)
+        table = swap_quotes(swaps, _owned_by(list(swaps), flows), guessed) if swaps else coupons(0)
         if others := [k for k in numbers if k not in swaps]:
-            table = by_owner([table, _rows_of(others, flows)])
+            table = by_owner([table, _owned_by(others, flows)])
         errors = self._rate_errors(attached_curve, numbers, table)
         again = [k for k in numbers if k in guessed and not errors.get(k, 1) < RATE_TOLERANCE]
         for k, error in errors.items():

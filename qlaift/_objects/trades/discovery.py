@@ -10,6 +10,7 @@ import QuantLib as ql
 
 from qlaift._base import versions
 from qlaift._base.errors import InputError, QlaiftError, naming
+from qlaift._objects.legs.vanilla_swaps import index_of
 from qlaift._objects.links.curve_graph import CurveGraph, CurveKey, leg_indexes
 from qlaift._objects.links.curve_names import Names, index_label
 from qlaift._objects.links.curve_options import CurveOptions
@@ -17,14 +18,12 @@ from qlaift._objects.links.fixings import currency_of
 from qlaift._objects.market.reader import MarketTerms
 from qlaift._objects.native import accessors, memory, private_fields
 from qlaift._objects.native.change_detection import Links
-from qlaift._objects.native.direct_calls import native
 from qlaift._objects.native.settings import settings_now
 from qlaift._objects.trades import cross_currency
 from qlaift._objects.trades.engines import EngineReader
 from qlaift._objects.trades.instruments import is_instrument, legs_of
 
 _ON_ONE_INDEX = ql.VanillaSwap, ql.OvernightIndexedSwap
-_ibor_index = native(ql.FixedVsFloatingSwap, "iborIndex")
 
 
 @dataclass(eq=False)
@@ -125,7 +124,7 @@ class _Survey:
         """The addresses of a plain swap's discount handle and index, which are all its links; None for other trades."""
         if not (isinstance(instrument, _ON_ONE_INDEX) and (link := self._engines.of(instrument).link)):
             return None
-        return link, memory.address(_ibor_index(instrument.this))
+        return link, memory.address(index_of(instrument))
 
     def _discount_curves(self, trade: LinkedTrade) -> list[CurveKey]:
         """A trade's discount curves. Its links are followed, unless an earlier swap has had the same."""

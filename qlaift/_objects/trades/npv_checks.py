@@ -69,14 +69,14 @@ def _on_our_curves(table: Records, linker: Linker, fit: Fit, conversions: Mappin
     return npvs
 
 
-def _owners_of(rows: Bools, owners: Ints, count: int) -> Bools:
+def _have_any(rows: Bools, owners: Ints, count: int) -> Bools:
     """For each of `count` owners, whether it has any of these rows."""
     has_rows = np.zeros(count, bool)
     has_rows[owners[rows]] = True
     return has_rows
 
 
-def _of_owners(is_chosen: Bools, table: Records) -> Records:
+def _owned_by(is_chosen: Bools, table: Records) -> Records:
     """The rows of the chosen owners."""
     rows = is_chosen[table["owner"]]
     return table if rows.all() else np.compress(rows, table)
@@ -100,9 +100,9 @@ def compare(
     np.maximum.at(sizes, owners, abs(table["nominal"]))
     is_converted = is_among(np.arange(count), list(conversions))
     # Without an engine nothing of QuantLib's converts two currencies.
-    is_mixed = _owners_of(table["discount"] != reported_curves(table, {}, count)[owners], owners, count)
+    is_mixed = _have_any(table["discount"] != reported_curves(table, {}, count)[owners], owners, count)
     is_valued = np.bincount(owners, minlength=count) > 0
-    is_valued &= ~_owners_of(lacks_curve(table, fixing_context, curves), owners, count) & (is_converted | ~is_mixed)
+    is_valued &= ~_have_any(lacks_curve(table, fixing_context, curves), owners, count) & (is_converted | ~is_mixed)
     priced = [k for k in np.flatnonzero(is_valued).tolist() if isinstance(instruments[k], ql.Instrument)]
     functions = [bound(instruments[k], "NPV") for k in priced]
     failed = failures(functions)
@@ -110,7 +110,7 @@ def compare(
     priced = without(failed, priced)
     functions = without(failed, functions)
     is_valued[list(errors)] = False
-    table = _of_owners(is_valued, table)
+    table = _owned_by(is_valued, table)
     owners = table["owner"].astype(np.int64)
 
     conversions = {k: conversions[k] for k in priced if k in conversions}
@@ -121,7 +121,7 @@ def compare(
     ]
     spots = calls(bound(conversion.spot, "value") for conversion in conversions.values())
     # A floating-rate bond does not hear of its pricer's volatility.
-    with_options = np.flatnonzero(_owners_of(table["volatility"] != NO_VOLATILITY, owners, count)).tolist()
+    with_options = np.flatnonzero(_have_any(table["volatility"] != NO_VOLATILITY, owners, count)).tolist()
     updates = calls(bound(instruments[k], "deepUpdate") for k in with_options if isinstance(instruments[k], ql.Bond))
     pricer = on_users_volatilities(table, context)
     values, (_, engines, quotes, spot_values, *factors) = pricer.values(
@@ -136,9 +136,9 @@ def compare(
 
     calibrated = [k for k, each in enumerate(fit.model.volatilities) if each.surface.solves]
     is_refitted = lacks_curve(table, fixing_context, context.given) | is_among(table["volatility"], calibrated)
-    is_doubtful = _owners_of(is_refitted, owners, count) | bool(fit.curves.fitted_bonds)
+    is_doubtful = _have_any(is_refitted, owners, count) | bool(fit.curves.fitted_bonds)
     is_doubtful[list(conversions)] = True
-    doubtful = _of_owners(is_doubtful, table)
+    doubtful = _owned_by(is_doubtful, table)
     if len(doubtful):
         ours = _on_our_curves(doubtful, linker, fit.moved(quote_handles.from_raw(quotes)), conversions, count)
     return Npvs(flows, engine, ours, sizes, errors)

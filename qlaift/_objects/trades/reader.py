@@ -15,7 +15,7 @@ from qlaift._dates.time import date
 from qlaift._objects.legs import mismatches
 from qlaift._objects.legs.coupons import CouponReader, Leg, by_owner
 from qlaift._objects.legs.fra import fra_flows
-from qlaift._objects.legs.vanilla_swaps import VanillaSwap, is_vanilla, vanilla_coupons
+from qlaift._objects.legs.vanilla_swaps import VanillaSwap, index_of, is_vanilla, vanilla_coupons
 from qlaift._objects.links.context import Linker
 from qlaift._objects.links.volatilities import NoModelError
 from qlaift._objects.market.reader import MarketReader
@@ -45,7 +45,6 @@ if TYPE_CHECKING:
 
 BUMP_REMEDY = 'With fallback="bump" its own engine prices it, and its quotes are bumped.'
 _is_expired = native(ql.Instrument, "isExpired")
-_ibor_index = native(ql.FixedVsFloatingSwap, "iborIndex")
 
 
 def _without(table: Records, owners: set[int]) -> Records:
@@ -115,7 +114,7 @@ class TradeReader:
         swap = self._instruments[owner]
         if not engine.link or owner in self._engine_dates or not is_vanilla(swap):
             return None
-        index = _ibor_index(swap.this)
+        index = index_of(swap)
         key = engine.link, memory.address(index), self._held_instruments[owner].discount
         if key not in self._vanilla_numbers:
             self._vanilla_numbers[key] = self._numbers(owner, index) if engine.discount_curve else None

@@ -33,9 +33,8 @@ class VolatilitySearch:
 
             self._named = checked_volatilities(given)
         self._finds_more = finds_more
-        self._trades = weakref.WeakValueDictionary[
-            tuple[int, bool], "OptionTrade"
-        ]()  # by `id`, and if it may be bumped
+        # By each instrument's `id`, and whether it may be bumped.
+        self._trades = weakref.WeakValueDictionary[tuple[int, bool], "OptionTrade"]()
 
     def held(self, instrument: Any, may_bump: bool) -> "OptionTrade | None":
         return self._trades.get((id(instrument), may_bump))

@@ -102,8 +102,8 @@ class OptionWindows:
 class Pricer:
     """Prices resolved flows on the curves' state. A term that several coupons share is computed once.
 
-    Values are in `currency` at today's FX rates, or without one in each coupon's currency. Terms are sorted for the
-    tape's sake, which `is_plain` spares a pricer that only meets plain states.
+    Values are in `currency` at today's FX rates, or without one in each coupon's currency. Terms are sorted so that the
+    tape can take them as vectors. `is_plain` skips that, for a pricer that is never taped.
     """
 
     def __init__(

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from qlaift._base.errors import counted
 from qlaift._files.tables.options import ReadOptions
 from qlaift._files.terms.specs import MarketSpec
 from qlaift._files.trades.parsed import ParsedTrades
@@ -148,7 +149,7 @@ def reread_trades(
     origins: Sequence[tuple[ParsedTrades, int]], spec: MarketSpec, options: ReadOptions, tally: Tally
 ) -> None:
     if unfiled := sum(parsed.path is None for parsed, _ in origins):
-        tally.unread.append(f"{unfiled:,} trade{'s' * (unfiled > 1)} from no file")
+        tally.unread.append(f"{counted(unfiled, 'trade')} from no file")
     for parsed in dict.fromkeys(parsed for parsed, _ in origins):
         if parsed.path and parsed.format != "table":
             tally.unread.append(f"{parsed.path}, which is {parsed.format}")
