@@ -1,18 +1,34 @@
-"""Sparing a load most of its page faults, which take a sixth of its time."""
+"""Large arrays on glibc's heap, where page faults cost time and holes cost memory. Elsewhere this does no harm."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
-SIZE = 16 << 20  # bytes: about what loading 1,000 swaps needs on the way
+# In bytes.
+RESERVED = 24 << 20  # about what loading 1,000 swaps needs on the way
+NEVER_ON_HEAP = 33 << 20  # glibc maps a block of this size by itself, and so can grow it in place
+NO_HOLE = 2 << 20  # a smaller array leaves no hole that matters
 
 
 @cache
 def reserve() -> None:
-    """Leaves the C library a free block for the arrays that follow. It touches no memory, and only glibc heeds it.
+    """Leaves the C library a free block for the arrays that follow. That spares a load most of its page faults.
 
     Having freed one large block, glibc serves the next from its heap and keeps that afterwards. NumPy asks for huge
     pages for a block of this size.
     """
     for _ in range(2):
-        np.empty(SIZE, np.uint8)
+        np.empty(RESERVED, np.uint8)
+
+
+def with_room(array: Any, length: int) -> Any:
+    """`array`, or a copy, with at least `length` entries. Those that are never written take no memory."""
+    if length <= len(array):
+        return array
+    if array.nbytes < NEVER_ON_HEAP and length * array.itemsize > NO_HOLE:
+        larger = np.empty(max(length, NEVER_ON_HEAP // array.itemsize), array.dtype)
+        larger[: len(array)] = array
+        return larger
+    array.resize(length, refcheck=False)
+    return array

@@ -186,6 +186,8 @@ def test_a_snapshot_stands_still_pickles_and_has_every_measure(fit, tmp_path):
 def test_a_book_that_is_read_in_parts_is_the_same(monkeypatch):
     monkeypatch.setattr("qlaift._files.source.TRADES_AT_ONCE", 300)
     monkeypatch.setattr("qlaift._files.tables.table._HELD_AS_READ", 400)
+    monkeypatch.setattr("qlaift._base.heap.NO_HOLE", 100_000)
+    monkeypatch.setattr("qlaift._base.heap.NEVER_ON_HEAP", 240_000)
     desk = PORTFOLIOS / "eur-1000"
     expected = json.loads((desk / "market.expected.json").read_text())
     risk = qlaift.load(desk / "market.toml", desk / "trades.csv").risk("trade")

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from qlaift._base import heap
 from qlaift._base.types import Floats, Ints, Records
 from qlaift._rates.book.compact import CompactCoupons, CouponAmounts
 from qlaift._rates.book.netting import NettedCoupons, distinct_shapes
@@ -66,24 +67,30 @@ class ResolvedTrades:
         counts = [np.zeros(1, np.int64)]
         quantities = [np.empty(0)]
         columns: list[Any] = [np.empty(0, kind) for kind in (np.int32, np.int8, float, float, float)]
+        filled = 0
         for part in parts:
             amounts = part.amounts
             if known := len(shapes):
                 shapes, renumbered = distinct_shapes(joined([shapes, part.shapes]))
                 if renumbered[known - 1] != known - 1:  # the first part repeated some shapes
-                    columns[0][:] = renumbered[columns[0]]
+                    columns[0][:filled] = renumbered[columns[0][:filled]]
                 amounts = amounts._replace(shape=renumbered[known:].astype(np.int32)[amounts.shape])
             else:
                 shapes = part.shapes
+            rows = slice(filled, filled + len(amounts.shape))
+            columns = [
+                heap.with_room(column, rows.stop) for column in columns
+            ]  # joining pieces would take twice as much
             for column, more in zip(columns, amounts, strict=True):
-                filled = len(column)
-                column.resize(filled + len(more), refcheck=False)  # in place, as joining pieces would double the memory
-                column[filled:] = more
+                column[rows] = more
+            filled = rows.stop
             labels.append((part.ids, part.groups, part.origins))
             underlyings.update(part.underlyings)
             counts.append(np.diff(part.starts))
             quantities.append(part.quantities)
         ids, groups, origins = (tuple(chain.from_iterable(each[k] for each in labels)) for k in range(3))
+        for column in columns:
+            column.resize(filled, refcheck=False)
         amounts = CouponAmounts(*columns)
         starts = np.cumsum(np.concatenate(counts))
         return ResolvedTrades(ids, groups, origins, shapes, amounts, starts, underlyings, np.concatenate(quantities))
