@@ -46,6 +46,7 @@ FILES = Since("1.34")
 OBJECTS = Since("1.39")  # futures helpers show their convexity adjustments
 VALIDATION = Since("1.39")
 OPTION_VALIDATION = Since("1.44")  # the only version that it has been run on
+ADDED_HOLIDAYS = Since("1.43")  # a calendar shows them, so its business days can be remembered
 
 # Getters. Without one, the term is read from memory or from the cash flows, or else its object is refused.
 ENGINE_GETTER = Since("1.44")

@@ -4,7 +4,7 @@ is asked once for each distinct date.
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from itertools import repeat
 from operator import attrgetter
 from typing import Any
@@ -13,6 +13,7 @@ import numpy as np
 import QuantLib as ql
 from QuantLib import _QuantLib
 
+from qlaift._base import versions
 from qlaift._base.arrays import distinct_rows
 from qlaift._base.errors import InputError
 from qlaift._base.types import Bools, Floats, Ints
@@ -32,6 +33,7 @@ _ROLLS = {
 }
 _BOND_BASIS, _EUROBOND_BASIS = "30/360 (Bond Basis)", "30E/360 (Eurobond Basis)"
 _US = "30/360 (US)"
+_SAMPLE_YEAR = 45658, 46022  # 2025
 _SPARE_DAYS = 400  # by which a table grows beyond need: enough to go from the end of a year's period to its fixing
 
 
@@ -93,6 +95,28 @@ def _day_count_from(recipe: str | Ints) -> DayCount:
     return DayCount(counter_from(recipe))
 
 
+def _open_days(calendar: Any, low: int, high: int) -> Ints:
+    closed = calendar.holidayList(date(low), date(high), True)
+    return np.delete(np.arange(low, high + 1), serials(closed) - low)
+
+
+def _own_holidays(calendar: Any) -> tuple[bytes, ...] | None:
+    """What sets a calendar apart from others of its name; None if that is hidden, as within a joint calendar.
+
+    That is the holidays added and removed, and one year's closed days, which tell a bespoke calendar from QuantLib's.
+    """
+    if not versions.ADDED_HOLIDAYS or calendar.name().startswith("Join"):
+        return None
+    sample = calendar.holidayList(*map(date, _SAMPLE_YEAR), True)
+    return tuple(serials(days).tobytes() for days in (calendar.addedHolidays(), calendar.removedHolidays(), sample))
+
+
+@lru_cache(maxsize=32)
+def _remembered_open_days(calendar: Any, low: int, high: int, holidays: tuple[bytes, ...]) -> Ints:
+    """QuantLib looks at each day, which is a tenth of reading a market. Its calendars are equal if their names are."""
+    return _open_days(calendar, low, high)
+
+
 class Calendar:
     """A table of QuantLib's business days, which grows as dates need it."""
 
@@ -133,8 +157,9 @@ class Calendar:
     def _between(self, low: int, high: int) -> Ints:
         if low > high:
             return np.empty(0, np.int64)
-        closed = self.calendar.holidayList(date(low), date(high), True)
-        return np.delete(np.arange(low, high + 1), serials(closed) - low)
+        if (holidays := _own_holidays(self.calendar)) is None:
+            return _open_days(self.calendar, low, high)
+        return _remembered_open_days(self.calendar, low, high, holidays)
 
     def _earlier(self, dates: Any) -> Any:
         """How many business days of the table lie before each date."""
