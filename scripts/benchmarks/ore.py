@@ -14,7 +14,7 @@ from benchmarks.against_quantlib import FORWARD_BUMP_ERROR
 from benchmarks.harness import DESK, agree, milliseconds, report
 from benchmarks.ore_inputs import write_inputs
 
-ROUNDS = 3
+ROUNDS = 5
 RUN_ORE = "import ORE, sys; inputs = ORE.Parameters(); inputs.fromFile(sys.argv[1]); ORE.OREApp(inputs, False).run()"
 
 
