@@ -13,7 +13,7 @@ from qlaift._files.tables.options import DateOrder, DecimalMark, ReadOptions
 
 
 def load_with(market: str | os.PathLike[str], trades: Any, options: ReadOptions) -> Book:
-    heap.reserve()
+    heap.keep_freed_memory()
     with collector.paused():
         return Book(market_on(MarketSession(FileSource.at(market, options))), trades)
 

@@ -6,20 +6,18 @@ from typing import Any
 import numpy as np
 
 # In bytes.
-RESERVED = 24 << 20  # about what loading 1,000 swaps needs on the way
+KEPT = 24 << 20  # about what loading 1,000 swaps needs on the way
 NEVER_ON_HEAP = 33 << 20  # glibc maps a block of this size by itself, and so can grow it in place
 NO_HOLE = 2 << 20  # a smaller array leaves no hole that matters
 
 
 @cache
-def reserve() -> None:
-    """Leaves the C library a free block for the arrays that follow. That spares a load most of its page faults.
+def keep_freed_memory() -> None:
+    """Has the C library keep the memory of freed arrays for the next ones, which spares them their page faults.
 
-    Having freed one large block, glibc serves the next from its heap and keeps that afterwards. NumPy asks for huge
-    pages for a block of this size.
+    glibc does that up to the size of the largest block that it has freed. This block is never touched.
     """
-    for _ in range(2):
-        np.empty(RESERVED, np.uint8)
+    np.empty(KEPT, np.uint8)
 
 
 def with_room(array: Any, length: int) -> Any:

@@ -71,7 +71,7 @@ class ObjectSource:
         """With `other_curves`, even none, the market also has those and every curve that its trades are linked to."""
         versions.OBJECTS.require("reading QuantLib objects")
         memory.require_known_layout()
-        heap.reserve()
+        heap.keep_freed_memory()
         refuse_repeats("curve names", [options.name for options in curve_options])
         self.allow_large_rates = allow_large_rates
         self._terms = MarketTerms(
