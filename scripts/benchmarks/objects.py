@@ -38,7 +38,7 @@ def objects(options: Namespace, scratch: Path) -> None:
     for seed in range(ROUNDS):
         ql.IndexManager.instance().clearHistories()
         # Freeing the last round's objects is no part of this one, nor is the allocator's sorting of their memory.
-        desk = book = None
+        desk = book = risk = None
         gc.collect()
         desk = peer.Desk(ql, DESK, DESK / "trades.csv")
         gc.collect()
