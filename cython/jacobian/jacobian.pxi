@@ -6,7 +6,7 @@ import numpy as np
 
 
 cdef enum:
-    FEW_SWEEPS = 3  # up to here, planning costs more than it saves
+    FEW_SWEEPS = 2  # up to here, planning costs more than it saves
 
 
 cdef class Jacobian:
