@@ -117,11 +117,16 @@ def _remembered_open_days(calendar: Any, low: int, high: int, holidays: tuple[by
     return _open_days(calendar, low, high)
 
 
+def _owned(calendar: Any) -> Any:
+    """The calendar, or a copy if it lies within a swap or a schedule and would be freed with that."""
+    return calendar if calendar.thisown else ql.CalendarVector([calendar]).pop()
+
+
 class Calendar:
     """A table of QuantLib's business days, which grows as dates need it."""
 
     def __init__(self, calendar: Any) -> None:
-        self.calendar = calendar
+        self.calendar = _owned(calendar)
         self._counts = np.empty(0, np.int64)
         self._days, self._low, self._high = np.empty(0, np.int64), serial(LATEST), serial(EARLIEST)
 

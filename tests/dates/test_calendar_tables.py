@@ -47,3 +47,14 @@ def test_quantlibs_calendars_of_one_name_have_the_same_days():
             days = calendar.businessDaysBetween(ql.Date(1, 1, 2013), ql.Date(1, 1, 2060))
             assert by_name.setdefault(calendar.name(), days) == days
     assert len(by_name) > 40
+
+
+def test_a_table_outlives_the_object_that_lent_its_calendar():
+    # A swap lends its calendars in the same way, but freeing one would crash only now and then.
+    lender = ql.CalendarVector([ql.TARGET()])
+    table = Calendar(lender.front())
+    lender[0] = ql.UnitedKingdom()
+    boxing_day = ql.Date(26, 12, 2026)
+    expected = ql.TARGET().adjust(boxing_day)
+    assert expected != ql.UnitedKingdom().adjust(boxing_day)
+    assert table.adjust([boxing_day.serialNumber()], ql.Following) == [expected.serialNumber()]
