@@ -1,6 +1,6 @@
 """The indexes that coupons use, with the fixings that QuantLib holds for them and for currency pairs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -70,13 +70,27 @@ def _without_nulls(values: Sequence[float]) -> list[float]:
     return [value for value in values if abs(value) < _NULL]
 
 
-def _exchange_rate(source: Any, target: Any, day: int) -> float | None:
-    """QuantLib's stored rate for a day, never triangulated; None if it has none."""
-    try:
-        rate = ql.ExchangeRateManager.instance().lookup(source, target, date(day), ql.ExchangeRate.Direct)
-    except RuntimeError:
-        return None
-    return float(rate.rate() if rate.source() == source else 1 / rate.rate())
+class _PairFixings:
+    """A currency pair's fixings on the days that coupons need."""
+
+    def __init__(self, source: Any, target: Any) -> None:
+        self._pair = ql.ExchangeRate(source, target, 1.0)  # it copies the currencies, which a swap has only lent
+        self.rates: dict[int, float | None] = {}  # by day
+
+    def stored(self, day: int) -> float | None:
+        """QuantLib's stored rate for a day, never triangulated; None if it has none."""
+        source, target = self._pair.source(), self._pair.target()
+        try:
+            rate = ql.ExchangeRateManager.instance().lookup(source, target, date(day), ql.ExchangeRate.Direct)
+        except RuntimeError:
+            return None
+        return float(rate.rate() if rate.source() == source else 1 / rate.rate())
+
+    def read(self, days: Iterable[int]) -> None:
+        self.rates |= {day: self.stored(day) for day in days}
+
+    def has_changed(self) -> bool:
+        return any(self.stored(day) != rate for day, rate in self.rates.items())
 
 
 class IndexRegistry:
@@ -92,7 +106,7 @@ class IndexRegistry:
         self._numbers: dict[tuple[Any, ...], int] = {}
         self.indexes: list[Index] = []
         self.underlyings: dict[int, Records] = {}
-        self._pairs: dict[str, tuple[Any, Any, dict[int, float | None]]] = {}
+        self._pairs: dict[str, _PairFixings] = {}
 
     def calendar(self, calendar: Any) -> Calendar:
         """A QuantLib calendar as ours. Those of one name share their table of holidays, unless the user made them."""
@@ -139,27 +153,25 @@ class IndexRegistry:
     def need_exchange_rates(self, source: Any, target: Any, days: Sequence[int]) -> None:
         """Reads a pair's fixings for those of `days` that are not in the future, and watches them from now on."""
         if (pair := source.code() + target.code()) not in self._pairs:
-            self._pairs[pair] = source, target, {}
-            if _exchange_rate(source, target, ql.Date.minDate().serialNumber()) is not None:
+            self._pairs[pair] = _PairFixings(source, target)
+            if self._pairs[pair].stored(ql.Date.minDate().serialNumber()) is not None:
                 warn(
                     f"ExchangeRateManager has a {pair} rate without dates, which stands for every missing fixing. Add "
                     "each with add(rate, day, day)."
                 )
-        rates = self._pairs[pair][2]
-        rates |= {day: _exchange_rate(source, target, day) for day in days if day <= self._asof and day not in rates}
+        fixings = self._pairs[pair]
+        fixings.read(day for day in days if day <= self._asof and day not in fixings.rates)
 
     def exchange_rates(self) -> dict[str, Fixings]:
         return {
-            pair: Fixings.of({day: rate for day, rate in rates.items() if rate is not None}, self._asof)
-            for pair, (_, _, rates) in self._pairs.items()
+            pair: Fixings.of({day: rate for day, rate in fixings.rates.items() if rate is not None}, self._asof)
+            for pair, fixings in self._pairs.items()
         }
 
     def have_fixings_changed(self) -> bool:
-        return any(map(_FixingHistory.has_changed, self._fixing_histories.values())) or any(
-            _exchange_rate(source, target, day) != rate
-            for source, target, rates in self._pairs.values()
-            for day, rate in rates.items()
-        )
+        if any(map(_FixingHistory.has_changed, self._fixing_histories.values())):
+            return True
+        return any(map(_PairFixings.has_changed, self._pairs.values()))
 
     def read_again(self) -> None:
         """Takes up QuantLib's present fixings and exchange rates."""
@@ -168,5 +180,5 @@ class IndexRegistry:
         for number, index in enumerate(self.indexes):
             if (name := index.name.upper()) in self._fixing_histories:
                 self.indexes[number] = replace(index, fixings=self._fixing_histories[name].fixings)
-        for source, target, rates in self._pairs.values():
-            rates |= {day: _exchange_rate(source, target, day) for day in rates}
+        for fixings in self._pairs.values():
+            fixings.read(fixings.rates)

@@ -1,5 +1,6 @@
 """Seeded cross-currency desks of QuantLib objects, against their own NPVs and bumping."""
 
+import gc
 import operator
 import pickle
 import random
@@ -193,6 +194,20 @@ def test_fx_fixings_are_followed_though_nothing_announces_them():
         manager.add(ql.ExchangeRate(EUR, USD, 1.3), day, day)
     swap.recalculate()
     assert book.risk().npv == pytest.approx(swap.NPV(), abs=0.01) != before
+
+
+def test_fx_fixings_are_followed_after_the_swap_that_first_needed_them_is_freed():
+    desk, manager = Desk(3), ql.ExchangeRateManager.instance()
+    desk.rng.choice = lambda options: options[0]  # every swap has begun
+    market = desk.market()
+    Book(market, desk.swaps()[2]).risk()
+    gc.collect()
+    swap = desk.swaps()[2]
+    book = Book(market, swap)
+    for day in CALENDAR.businessDayList(desk.today - 200, desk.today):
+        manager.add(ql.ExchangeRate(EUR, USD, 1.3), day, day)
+    swap.recalculate()
+    assert book.risk().npv == pytest.approx(swap.NPV(), abs=0.01)
 
 
 def test_an_engine_with_another_spot_date_gets_both_npvs():
