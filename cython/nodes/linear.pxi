@@ -79,21 +79,16 @@ cdef object slots_of(list operands):
     return np.concatenate([np.arange(0)] + [np.arange(offset, offset + size) for offset, size in operands])
 
 
-cdef class AlongAxis(Linear):
-    """An operation along the middle axis of an operand shaped (outer, length, inner)."""
+cdef class Sum(Linear):
+    """Sums along the middle axis of an operand shaped (outer, length, inner)."""
 
     cdef Py_ssize_t outer, length, inner
 
-    def __init__(self, str name, tuple operand, tuple shape, Py_ssize_t size):
+    def __init__(self, tuple operand, tuple shape):
         self.outer, self.length, self.inner = shape
         if operand[1] != self.outer * self.length * self.inner:
             raise ValueError("the shape does not match the operand")
-        Linear.__init__(self, name, [operand], size)
-
-
-cdef class Sum(AlongAxis):
-    def __init__(self, tuple operand, tuple shape):
-        AlongAxis.__init__(self, "sum", operand, shape, shape[0] * shape[2])
+        Linear.__init__(self, "sum", [operand], self.outer * self.inner)
 
     cdef void apply(self, double* arena) noexcept nogil:
         cdef const double* x = arena + self.operands[0].offset
