@@ -22,7 +22,7 @@ from qlaift._rates.cashflows.options import fixing_dates
 from qlaift._rates.volatility.formulas import Dynamics
 from qlaift._rates.volatility.grids import ONE_NODE, Grid
 from qlaift._rates.volatility.sabr import SabrCube
-from qlaift._rates.volatility.stripping import StrippedCaplets, forward_periods
+from qlaift._rates.volatility.stripping import StrippedCaplets, forward_periods, last_periods
 from qlaift._rates.volatility.surfaces import GivenVolatilities, Surface, VolatilityModel
 from qlaift._trades.coupons.legs import LegBuilder
 
@@ -110,7 +110,7 @@ class VolatilityBuilder:
         distinct, period = distinct_shapes(periods)
         fixings = fixing_dates(distinct, self._context)[1]
         cap = periods["owner"].astype(np.int64)
-        last = period[np.diff(cap, append=len(lengths)) > 0]
+        last = last_periods(cap, period)
         # On a holiday, QuantLib still prices an IBOR cap with the time from that day.
         today = self._reference if self._index.is_overnight else self._market.asof
         return StrippedCaplets(

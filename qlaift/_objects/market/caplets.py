@@ -21,7 +21,7 @@ from qlaift._objects.native.option_fields import StripperTerms
 from qlaift._rates.cashflows.options import fixing_dates
 from qlaift._rates.dates import iso
 from qlaift._rates.volatility.grids import Grid
-from qlaift._rates.volatility.stripping import StrippedCaplets, forward_periods
+from qlaift._rates.volatility.stripping import StrippedCaplets, forward_periods, last_periods
 from qlaift._rates.volatility.surfaces import GivenVolatilities
 
 _Period = tuple[int, int]  # its start and end
@@ -119,7 +119,7 @@ def _stripped(stripper: Any, quotes: VolatilityQuotes, linker: Linker) -> ReadSu
     caps = _Caps(stripper, terms, context.asof)
     periods, cap, period = _distinct_periods(caps, discount, linker)
     fixings = fixing_dates(periods, context.fixing_context())[1]
-    if not np.array_equal(fixings[period[np.diff(cap, append=len(caps.lengths)) > 0]], caps.last_fixings):
+    if not np.array_equal(fixings[last_periods(cap, period)], caps.last_fixings):
         raise UnsupportedError("its caplets are not one period of its index apart, or a whole number of months.")
     day_count, reference = DayCount(surface.dayCounter()), surface.referenceDate()
     ends = (surface.calendar().advance(reference, length, surface.businessDayConvention()) for length in caps.lengths)

@@ -31,6 +31,11 @@ def forward_periods(periods: Records) -> Records:
     return joined([periods, annuities])
 
 
+def last_periods(cap: Ints, period: Ints) -> Ints:
+    """Each cap's last period. The arguments are those of `StrippedCaplets`."""
+    return period[np.diff(cap, append=cap[-1] + 1) > 0]
+
+
 @dataclass(frozen=True)
 class StrippedCaplets(Surface):
     """The grid has a row for the last period of each cap, from the shortest to the longest, one period apart."""
@@ -55,8 +60,7 @@ class StrippedCaplets(Surface):
 
     @cached_property
     def _last(self) -> Ints:
-        """Each cap's last period."""
-        return self.period[np.flatnonzero(np.diff(self.cap, append=len(self.cap_times)))]
+        return last_periods(self.cap, self.period)
 
     @cached_property
     def _spline(self) -> Sparse:
