@@ -78,9 +78,8 @@ class ResolvedTrades:
             else:
                 shapes = part.shapes
             rows = slice(filled, filled + len(amounts.shape))
-            columns = [
-                heap.with_room(column, rows.stop) for column in columns
-            ]  # joining pieces would take twice as much
+            # The columns grow in place, as joining pieces would take twice the memory.
+            columns = [heap.with_room(column, rows.stop) for column in columns]
             for column, more in zip(columns, amounts, strict=True):
                 column[rows] = more
             filled = rows.stop
