@@ -14,7 +14,7 @@ from qlaift._files.coupons.cross_currency import basis_swap, swap_points
 from qlaift._files.terms.conventions import Conventions, tenor_end
 from qlaift._files.terms.legs import fixed_leg, floating_leg, rate_index
 from qlaift._files.terms.specs import TWO_SWAPS, MarketSpec, QuoteSpec
-from qlaift._rates.cashflows.coupons import CouponKind, coupons, joined, par_quote, rate_quote, simple_rate
+from qlaift._rates.cashflows.coupons import CouponKind, by_owner, coupons, joined, par_quote, rate_quote, simple_rate
 from qlaift._rates.matrices import runs
 from qlaift._trades.coupons.legs import LegBuilder
 
@@ -92,8 +92,7 @@ def _swaps(quotes: Sequence[QuoteSpec], terms: Conventions, market: MarketSpec, 
     else:
         legs = [fixed_leg(terms, terms.currency, discount), floating_leg(terms, discount)]
     quoted, other = (builder.unit_legs(leg, start, end).table() for leg in legs)
-    flows = par_quote(other, quoted)
-    flows = np.take(flows, np.argsort(flows["owner"], kind="stable"))
+    flows = by_owner(par_quote(other, quoted))
     # An overnight period that ends on a fixing holiday needs the curve up to the next fixing day.
     reach, floats = np.maximum(flows["pay"], flows["end"]), flows["last"] > 0
     lasts = builder.calendars[terms.fixing_calendar].adjust(flows["last"][floats], ql.Following)

@@ -18,7 +18,7 @@ from qlaift._objects.legs.repricing import lacks_curve, on_users_volatilities
 from qlaift._objects.links.context import Linker
 from qlaift._objects.native.direct_calls import bound, calls, failures, without
 from qlaift._objects.native.errors import is_unlinked
-from qlaift._rates.cashflows.coupons import AVERAGES, COUPON, NO_CURVE, CouponKind, coupon_row, joined
+from qlaift._rates.cashflows.coupons import AVERAGES, COUPON, NO_CURVE, CouponKind, coupon_row
 from qlaift._rates.cashflows.options import OPTIONS
 
 AMOUNT_TOLERANCE = 1e-11  # of the nominal
@@ -44,12 +44,6 @@ class _Amount(NamedTuple):
     sign: float
     owner: int
     rows: range
-
-
-def by_owner(tables: list[Records]) -> Records:
-    """The tables' rows in the order of their owners, and otherwise as they stand."""
-    table = joined(tables)
-    return np.take(table, np.argsort(table["owner"], kind="stable"))
 
 
 class CouponReader:

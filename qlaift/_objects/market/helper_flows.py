@@ -9,7 +9,7 @@ import QuantLib as ql
 
 from qlaift._base.errors import naming
 from qlaift._base.types import Records
-from qlaift._objects.legs.coupons import CouponReader, Leg, by_owner
+from qlaift._objects.legs.coupons import CouponReader, Leg
 from qlaift._objects.legs.vanilla_swaps import plain_ibor_legs
 from qlaift._objects.links.context import Linker
 from qlaift._objects.native import accessors, private_fields
@@ -20,6 +20,7 @@ from qlaift._rates.cashflows.coupons import (
     NO_INDEX,
     OVER_TODAYS,
     CouponKind,
+    by_owner,
     coupons,
     joined,
     par_quote,
@@ -149,7 +150,7 @@ def swap_quotes(placed_helpers: Mapping[int, PlacedHelper], legs: Records, guess
     is_quoted = legs["leg"] == quoted[legs["owner"]]
     other_coupons = np.compress(~is_quoted, legs)
     other_coupons["rate"] += spreads[other_coupons["owner"]]
-    flows = by_owner([par_quote(other_coupons, np.compress(is_quoted, legs))])
+    flows = by_owner(par_quote(other_coupons, np.compress(is_quoted, legs)))
     flows["nominal"] /= sizes[flows["owner"]]
     # A stub that blends two indexes has two rows, but accrues the quote once.
     is_repeat = (flows["leg"][:-1] == 1) & (np.diff(flows["start"]) == 0) & (np.diff(flows["owner"]) == 0)

@@ -13,7 +13,7 @@ from qlaift._base.arrays import is_among, totals
 from qlaift._base.errors import InputError, QlaiftError, naming, warn
 from qlaift._base.types import Records
 from qlaift._objects.legs import mismatches
-from qlaift._objects.legs.coupons import CouponReader, by_owner
+from qlaift._objects.legs.coupons import CouponReader
 from qlaift._objects.legs.repricing import ExternalPricer, lacks_curve
 from qlaift._objects.legs.vanilla_swaps import VanillaSwap, is_vanilla, vanilla_coupons
 from qlaift._objects.links.context import ADD_ITS_CURVE, Context, Linker
@@ -34,7 +34,7 @@ from qlaift._objects.native import private_fields, probe_curves
 from qlaift._objects.native.direct_calls import bound, calls, failures
 from qlaift._objects.native.errors import is_unlinked
 from qlaift._objects.native.helper_classes import CURRENCY_SWAPS, discount_handle, fitted_index, kind_of
-from qlaift._rates.cashflows.coupons import NO_INDEX, CouponKind, coupons, joined, rate_quote, simple_rate
+from qlaift._rates.cashflows.coupons import NO_INDEX, CouponKind, by_owner, coupons, joined, rate_quote, simple_rate
 from qlaift._rates.cashflows.missing_fixings import require_fixings
 from qlaift._rates.cashflows.resolve import resolve
 from qlaift._rates.market.quotes import BASIS_POINT, CROSS_CURRENCY, QUOTE_TYPES, QuoteDefinition
@@ -247,7 +247,7 @@ class HelperReader:
         swaps = {k: self._placed_helpers[k] for k in numbers if self._placed_helpers[k].kind in _SWAPS}
         table = swap_quotes(swaps, _owned_by(list(swaps), flows), guessed) if swaps else coupons(0)
         if others := [k for k in numbers if k not in swaps]:
-            table = by_owner([table, _owned_by(others, flows)])
+            table = by_owner(joined([table, _owned_by(others, flows)]))
         errors = self._rate_errors(attached_curve, numbers, table)
         again = [k for k in numbers if k in guessed and not errors.get(k, 1) < RATE_TOLERANCE]
         for k, error in errors.items():

@@ -13,7 +13,7 @@ from qlaift._base.errors import InputError, QlaiftError, UnsupportedError, listi
 from qlaift._base.types import Records
 from qlaift._dates.time import date
 from qlaift._objects.legs import mismatches
-from qlaift._objects.legs.coupons import CouponReader, Leg, by_owner
+from qlaift._objects.legs.coupons import CouponReader, Leg
 from qlaift._objects.legs.fra import fra_flows
 from qlaift._objects.legs.vanilla_swaps import VanillaSwap, index_of, is_vanilla, vanilla_coupons
 from qlaift._objects.links.context import Linker
@@ -36,7 +36,7 @@ from qlaift._objects.trades.instruments import (
 from qlaift._rates.book.compact import CompactCoupons
 from qlaift._rates.book.trades import ResolvedTrades
 from qlaift._rates.calibration.fit import Fit
-from qlaift._rates.cashflows.coupons import NO_CURVE, OVER_TODAYS, CouponKind, coupons, joined, rows_of
+from qlaift._rates.cashflows.coupons import NO_CURVE, OVER_TODAYS, CouponKind, by_owner, coupons, joined, rows_of
 from qlaift._rates.cashflows.missing_fixings import require_fixings
 from qlaift._rates.cashflows.resolve import resolve
 
@@ -223,7 +223,7 @@ class TradeReader:
                     tables += self._read_by_coupon(owner)
             except UnsupportedError as error:
                 self._fail(owner, error)
-        table = by_owner([self._coupon_reader.table(), *tables])
+        table = by_owner(joined([self._coupon_reader.table(), *tables]))
         self._as_of_npv_dates(table)
         self._require_forecasts(table)
         fixing_context = self._context.fixing_context()

@@ -118,6 +118,11 @@ def as_words(table: Records) -> Any:
     return table.view(np.uint64).reshape(len(table), COUPON.itemsize // 8)
 
 
+def by_owner(table: Records) -> Records:
+    """The rows in the order of their owners, and otherwise as they stand."""
+    return np.take(table, np.argsort(table["owner"], kind="stable"))
+
+
 def rows_of(owner: int, owners: Ints) -> slice:
     """In a table whose owners ascend."""
     return slice(bisect_left(owners, owner), bisect_right(owners, owner))

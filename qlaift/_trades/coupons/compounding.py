@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from qlaift._base.types import Ints, Records
-from qlaift._rates.cashflows.coupons import NEVER, CouponKind, joined
+from qlaift._rates.cashflows.coupons import NEVER, CouponKind, by_owner, joined
 from qlaift._rates.cashflows.underlyings import underlying_key
 from qlaift._trades.coupons.faults import LegFaults
 from qlaift._trades.coupons.rates import CouponBuilder
@@ -74,8 +74,7 @@ def _reset_coupons(
     parts = [table[~is_stub], builder.on_agreed_rates(table[list(agreed)], list(agreed.values()), terms.rate.gearing)]
     for indexes, rows in on_indexes.items():
         parts += builder.on_stub_indexes(table[rows], terms.rate, indexes)
-    table = joined(parts)
-    return np.take(table, np.argsort(table["owner"], kind="stable"))
+    return by_owner(joined(parts))
 
 
 def on_reset_periods(
